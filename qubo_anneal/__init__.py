@@ -1,0 +1,19 @@
+"""Continuous optimisation on any dimod sampler. Only the names in ``__all__`` are public."""
+
+import os as _os
+
+from ._lazy import lazy_exports as _lazy_exports
+
+__version__ = "0.1.0"
+
+# In a checkout, problems/ and reductions/ lie beside this folder; in a wheel they lie inside it.
+if not _os.path.isdir(_os.path.join(__path__[0], "reductions")):
+    __path__.append(_os.path.dirname(__path__[0]))
+
+_HOMES = {
+    "problems": ".problems",
+    "reductions": ".reductions",
+}
+
+__all__ = ["problems", "reductions"]
+__getattr__, __dir__ = _lazy_exports(__name__, _HOMES)

@@ -1,0 +1,47 @@
+"""Argument checks whose errors name the argument, the value and the remedy."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """Return a hint at the known word nearest to a misspelt one, or else list them all."""
+    choices = list(known)
+    close = difflib.get_close_matches(str(word).lower(), choices, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(map(repr, choices))}"
+
+
+def by_name(argument: str, name: object, table: Mapping[str, T]) -> T:
+    """Look up a built-in by its name."""
+    if not isinstance(name, str) or name not in table:
+        raise ValueError(f"{argument}={name!r} is unknown; {suggestion(name, table)}")
+    return table[name]
+
+
+def reject_unknown(function: str, given: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse a keyword that ``function`` does not have."""
+    choices = list(known)
+    for name in given:
+        if name not in choices:
+            raise TypeError(f"{function} has no option {name!r}; {suggestion(name, choices)}")
+
+
+def whole_number(argument: str, value: Any, least: int = 1) -> int:
+    """Return ``value`` as an int. Whole floats such as 1e5 are accepted."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and value == int(value) and value >= least):
+        raise ValueError(f"{argument} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def positive_number(argument: str, value: Any) -> float:
+    """Return ``value`` as a finite float above zero."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 < value < math.inf):
+        raise ValueError(f"{argument} must be a finite number above 0, not {value!r}")
+    return float(value)

@@ -1,0 +1,1 @@
+"""Formulas, sympy expressions and callables as functions of a batch of points."""

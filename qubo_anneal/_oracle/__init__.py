@@ -1,0 +1,1 @@
+"""The bridge from polynomials to a dimod sampler and back."""

@@ -1,0 +1,1 @@
+"""Feasible regions, and the cubes that fit inside them."""

@@ -1,0 +1,1 @@
+"""Classical stochastic methods, as SciPy optimisers."""

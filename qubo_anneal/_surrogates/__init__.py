@@ -1,0 +1,1 @@
+"""Polynomials that stand for the objective on the corners of a cube."""

@@ -1,0 +1,1 @@
+"""Reduce higher-order binary polynomials to quadratic models."""

@@ -2,6 +2,8 @@
 
 import codecs
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 MAX_FILE_BYTES = 500_000_000
 
@@ -45,3 +47,17 @@ def _likely_encodings(data: bytes) -> list[str]:
     if head[0::2].count(0) > len(head) / 4:
         return ["utf-16-be"]
     return ["utf-8", "cp1252"]
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before the message of any ValueError raised while it is parsed."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+def quoted(text: str) -> str:
+    """Return a piece of a file in quotes, short enough for a message."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")

@@ -1,0 +1,146 @@
+"""Choose which products of 0/1 variables get an auxiliary of their own, shared between terms."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._gadgets import Ints
+from ._terms import ABSENT, Block, merge_by_degree, pair_counts, pair_keys
+
+# Says whether a product is worth its auxiliary, from the degree of each term that holds it and whether
+# that term can be positive.
+Rule = Callable[[list[tuple[int, bool]]], bool]
+
+
+@dataclass
+class Substitution:
+    """Terms rewritten with products. Product ``i`` is variable ``first + i``.
+
+    ``uses`` has a row (product, positive weight, negative weight) for each term that a product entered.
+    """
+
+    first: int
+    blocks: list[Block]
+    products: list[tuple[int, ...]]
+    uses: Ints
+
+    @classmethod
+    def none(cls, blocks: Sequence[Block], first: int) -> "Substitution":
+        return cls(first, merge_by_degree(blocks), [], np.empty((0, 3), np.int64))
+
+    @property
+    def num_variables(self) -> int:
+        return self.first + len(self.products)
+
+    @property
+    def higher(self) -> list[Block]:
+        return [block for block in self.blocks if block.degree > 2]
+
+    def then(self, higher: list[Block], products: list[tuple[int, ...]], uses: Ints) -> "Substitution":
+        """The result of rewriting the higher terms with further products, numbered from 0 in ``uses``."""
+        blocks = merge_by_degree([block for block in self.blocks if block.degree <= 2] + higher)
+        uses = np.concatenate([self.uses, uses + np.array([len(self.products), 0, 0])])
+        return Substitution(self.first, blocks, self.products + products, uses)
+
+
+def substitute_commonest(
+    start: Substitution, *, least: int = 2, rule: Rule | None = None, widen: bool = False
+) -> Substitution:
+    """Replace the commonest pair, again and again, while ``least`` terms hold it and ``rule`` agrees.
+
+    With ``widen``, the product takes in every variable that those terms have in common.
+    """
+    # Only terms with a shared pair enter the Python loop: in a sparse polynomial they are few.
+    higher = start.higher
+    shared = [counts >= least for counts in pair_counts([block.variables for block in higher])]
+    terms: list[set[int]] = []
+    weights: list[list[int]] = []
+    holders = defaultdict(list)
+    untouched = []
+    for block, is_shared in zip(higher, shared, strict=True):
+        crowded = is_shared.any(axis=1)
+        untouched.append(block.take(~crowded))
+        block, is_shared = block.take(crowded), is_shared[crowded]
+        owners = is_shared.nonzero()[0] + len(terms)
+        for key, term in zip(pair_keys(block.variables)[is_shared].tolist(), owners.tolist(), strict=True):
+            holders[key].append(term)
+        terms += map(set, block.variables.tolist())
+        weights += block.weights.tolist()
+    if not terms:
+        return start
+
+    # A pair only ever loses terms, so a stale count is an upper bound and can be corrected when it is met.
+    queue = [(-len(held), key, held) for key, held in holders.items()]
+    heapq.heapify(queue)
+    products: list[tuple[int, ...]] = []
+    uses: list[tuple[int, ...]] = []
+    while queue:
+        _, key, stale = heapq.heappop(queue)
+        a, b = divmod(key, 2**32)
+        held = [t for t in stale if a in terms[t] and b in terms[t] and len(terms[t]) > 2]
+        if len(held) < least:
+            continue
+        if len(held) < len(stale):
+            heapq.heappush(queue, (-len(held), key, held))
+            continue
+        if rule and not rule([(len(terms[t]), weights[t][0] != ABSENT) for t in held]):
+            continue
+        common = set.intersection(*(terms[t] for t in held)) if widen else {a, b}
+        product = start.num_variables + len(products)
+        partners = defaultdict(list)
+        for t in held:
+            uses.append((len(products), *weights[t]))
+            terms[t] -= common
+            if len(terms[t]) > 1:
+                for variable in terms[t]:
+                    partners[variable].append(t)
+            terms[t].add(product)
+        products.append(tuple(sorted(common)))
+        for variable, together in partners.items():
+            if len(together) >= least:
+                heapq.heappush(queue, (-len(together), variable << 32 | product, together))
+
+    by_degree = defaultdict(list)
+    for variables, weight in zip(terms, weights, strict=True):
+        by_degree[len(variables)].append(sorted(variables) + weight)
+    rewritten = [Block(*np.hsplit(np.array(rows, np.int64), [k])) for k, rows in by_degree.items()]
+    return start.then(untouched + rewritten, products, np.array(uses, np.int64).reshape(-1, 3))
+
+
+def substitute_rest(start: Substitution) -> Substitution:
+    """Bring every higher term down to a pair with products of its own, as a balanced tree."""
+    products: list[tuple[int, ...]] = []
+    uses, finished = [start.uses[:0]], []
+    for variables, weights in start.higher:
+        for _ in range(variables.shape[1] - 2):
+            fresh = len(products) + np.arange(len(variables))
+            products += map(tuple, variables[:, :2].tolist())
+            uses.append(np.column_stack([fresh, weights]))
+            variables = np.column_stack([variables[:, 2:], start.num_variables + fresh])
+        finished.append(Block(variables, weights))
+    return start.then(finished, products, np.concatenate(uses))
+
+
+def substitute_within_halves(start: Substitution) -> Substitution | None:
+    """Cover dense cubic terms with pairs from within two halves of the variables; None if unsuitable.
+
+    Any three variables have two in one half. By Mantel's theorem no fewer pairs cover all triples, and
+    the greedy choice can need a sixth more.
+    """
+    if [block.degree for block in start.higher] != [3]:
+        return None
+    variables, weights = start.higher[0]
+    used = np.unique(variables)
+    if 4 * len(variables) < len(used) * (len(used) - 2):
+        return None
+    low = (variables < used[len(used) // 2]).sum(axis=1)
+    # A term within one half may leave out any variable: taking turns evens out the penalties.
+    left_out = np.select([low == 2, low == 1], [2, 0], variables.sum(axis=1) % 3)
+    in_pair = np.arange(3) != left_out[:, None]
+    keys, product = np.unique(pair_keys(variables[in_pair].reshape(-1, 2)).ravel(), return_inverse=True)
+    rewritten = Block(np.column_stack([variables[~in_pair], start.num_variables + product]), weights)
+    pairs: list[tuple[int, ...]] = [divmod(key, 2**32) for key in keys.tolist()]
+    return start.then([rewritten], pairs, np.column_stack([product, weights]))

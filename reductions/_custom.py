@@ -1,7 +1,7 @@
 """Turn a user's own gadgets into ours, checking each by enumeration."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import dimod
 import numpy as np
@@ -48,7 +48,7 @@ def checked_family(method: CustomMethod, spin: bool) -> Family:
                 f"{least[wrong[0]]:g}, but must equal the signed product, {wanted[wrong[0]]}"
             )
         table = extra[energies.argmin(axis=1)]
-        return Gadget(name, degree, matrix, lambda bits: table[bits @ (1 << np.arange(degree))])
+        return Gadget(name, degree, matrix, partial(_look_up, table))
 
     return family
 
@@ -63,3 +63,7 @@ def _check_size(call: str, size: int) -> None:
 
 def _all_bits(width: int) -> Ints:
     return (np.arange(2**width)[:, None] >> np.arange(width)) & 1
+
+
+def _look_up(table: Ints, bits: Ints) -> Ints:
+    return table[bits @ (1 << np.arange(bits.shape[-1]))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,8 +40,17 @@ def _count(bits: Ints) -> Ints:
     return bits.sum(axis=-1, keepdims=True)
 
 
-def _digits(number: Ints, places: int) -> Ints:
-    return (number >> np.arange(places)) & 1
+def _count_exceeds(limits: Floats, bits: Ints) -> NDArray:
+    return _count(bits) > limits
+
+
+def _half_count_digits(shift: int, places: int, bits: Ints) -> Ints:
+    """The binary digits of ``(count + shift) // 2``, or of the nearest number that fits."""
+    return (np.clip((_count(bits) + shift) // 2, 0, 2**places - 1) >> np.arange(places)) & 1
+
+
+def _first_zero(bits: Ints) -> NDArray:
+    return bits.cumprod(axis=-1)[..., 1:-1] > bits[..., 2:]
 
 
 def _thresholds(name: str, degree: int, base: Floats, slopes: ArrayLike, intercepts: ArrayLike) -> Gadget:
@@ -52,7 +61,7 @@ def _thresholds(name: str, degree: int, base: Floats, slopes: ArrayLike, interce
     matrix[np.ix_(outer, outer)] = base
     matrix[:degree, degree:-1] = -slope
     matrix[degree:-1, -1] = intercept
-    return Gadget(name, degree, matrix, lambda bits: intercept < slope * _count(bits))
+    return Gadget(name, degree, matrix, partial(_count_exceeds, intercept / slope))
 
 
 @lru_cache(maxsize=64)
@@ -60,7 +69,7 @@ def plain(degree: int, sign: int, spin: bool = False) -> Gadget:
     """A term of degree at most two, which needs no auxiliary."""
     unit = np.eye(degree + 1)
     factors = [2 * bit - unit[-1] if spin else bit for bit in unit[:-1]] + [unit[-1]] * 2
-    return Gadget("plain", degree, sign * np.outer(*factors[:2]), lambda bits: bits[..., :0])
+    return Gadget("plain", degree, sign * np.outer(*factors[:2]), partial(_count_exceeds, np.empty(0)))
 
 
 @lru_cache(maxsize=64)
@@ -77,7 +86,7 @@ def freedman(degree: int, sign: int) -> Gadget:
         matrix[:length, auxiliary] = -1
         matrix[length, auxiliary] = 1
         matrix[auxiliary, -1] = length - 1
-    return Gadget("freedman", degree, matrix, lambda bits: bits.cumprod(axis=-1)[..., 1:-1] > bits[..., 2:])
+    return Gadget("freedman", degree, matrix, _first_zero)
 
 
 @lru_cache(maxsize=64)
@@ -104,11 +113,7 @@ def logarithmic(degree: int, sign: int) -> Gadget:
     padding = 2 ** (places + 1) - degree
     evens = -(2.0 ** np.arange(1, places + 1))
     matrix = np.outer(_affine(degree, 1, evens, padding), _affine(degree, 1, evens, padding - 1)) / 2
-
-    def best(bits: Ints) -> Ints:
-        return _digits(np.minimum((_count(bits) + padding) // 2, 2**places - 1), places)
-
-    return Gadget("logarithmic", degree, matrix, best)
+    return Gadget("logarithmic", degree, matrix, partial(_half_count_digits, padding, places))
 
 
 def compact(degree: int, sign: int) -> Gadget:
@@ -134,9 +139,7 @@ def parity(degree: int, sign: int) -> Gadget:
     residual = _affine(degree, 1, -(2.0 ** np.arange(1, places + 1)), -least)
     matrix = 2 * np.outer(residual, residual)
     matrix[-1, -1] -= 1
-    return Gadget(
-        "parity", degree, matrix, lambda bits: _digits(np.maximum(_count(bits) - least, 0) // 2, places)
-    )
+    return Gadget("parity", degree, matrix, partial(_half_count_digits, -least, places))
 
 
 @lru_cache(maxsize=64)
@@ -160,4 +163,4 @@ def tie(size: int, sign: int) -> Gadget:
     base = np.zeros((size + 1,) * 2)
     base[0, 1] = sign > 0 and size == 2
     matrix = _thresholds("product", size, base, [1], [size - (sign > 0)]).matrix
-    return Gadget("product", size, matrix, lambda bits: _count(bits) == size)
+    return Gadget("product", size, matrix, partial(_count_exceeds, np.array([size - 1.0])))

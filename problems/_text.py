@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -32,6 +34,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                _warn_if_garbled(path, text)
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise ValueError(f"{path} is not a text file; save it as plain text or CSV, in UTF-8")
 
@@ -47,6 +51,17 @@ def _likely_encodings(data: bytes) -> list[str]:
     if head[0::2].count(0) > len(head) / 4:
         return ["utf-16-be"]
     return ["utf-8", "cp1252"]
+
+
+def _warn_if_garbled(path: str | os.PathLike[str], text: str) -> None:
+    """Western words have few accents in a row; other code pages, and damaged UTF-8, read as runs of them."""
+    if garbled := re.search(r"[^\0-\x7f\xa0]{4,}|Ã[\xa1-\xbf]", text):
+        line = text.count("\n", 0, garbled.start()) + 1
+        warnings.warn(
+            f"{path} is not UTF-8 and was read as Windows-1252, which gives {quoted(garbled[0])} on line "
+            f"{line}; if that is wrong, save the file as UTF-8",
+            stacklevel=4,
+        )
 
 
 @contextmanager

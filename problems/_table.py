@@ -1,0 +1,198 @@
+"""CSV tables as people save them: any separator, titles and notes around the data, empty rows."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._table_dates import looks_like_date
+from ._table_numbers import BadCell, is_missing, looks_like_number, parse_numbers
+from ._text import quoted
+
+MAX_CELLS = 20_000_000
+_SEPARATORS = "\t;|, "  # by preference: commas and spaces also stand inside cells
+_SAMPLE_ROWS = 60
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]  # without the empty ones at the end
+
+
+@dataclass(frozen=True)
+class Table:
+    """Trimmed text cells. Every row is as long as ``header``, whose names are empty if the file has none."""
+
+    header: list[str]
+    rows: list[list[str]]
+    lines: list[int]
+    separator: str
+
+    def column(self, index: int) -> list[str]:
+        return [row[index] for row in self.rows]
+
+    def label(self, column: int) -> str:
+        return f"column {quoted(self.header[column]) if self.header[column] else column + 1}"
+
+    def where(self, row: int, column: int) -> str:
+        return f"line {self.lines[row]}, {self.label(column)}"
+
+    def key(self, column: int) -> str:
+        """Return a column's name in lower case, without punctuation or a unit in brackets."""
+        name = re.sub(r"\(.*\)|\[.*\]", "", self.header[column].casefold())
+        return " ".join(re.findall(r"[^\W_]+", name))
+
+    def holds_numbers(self, column: int) -> bool:
+        """Say whether a column is mostly numbers, so that a stray word in it is an error."""
+        filled = list(islice((row[column] for row in self.rows if not is_missing(row[column])), _SAMPLE_ROWS))
+        return 2 * sum(map(looks_like_number, filled)) >= len(filled)
+
+    def numbers(self, columns: Sequence[int], decimal: str | None = None) -> NDArray[np.float64]:
+        """Return some columns as floats, with NaN for missing values."""
+        cells = [row[column] for row in self.rows for column in columns]
+        try:
+            return parse_numbers(cells, self.separator, decimal).reshape(len(self.rows), len(columns))
+        except BadCell as error:
+            row, column = divmod(error.index, len(columns))
+            raise ValueError(f"{self.where(row, columns[column])}: {error}") from None
+
+
+def parse_table(text: str) -> Table:
+    """Find the separator, the header and the rows of data."""
+    hint = re.match(r'\s*"?sep=(.)"?[^\w\n]*(?=\n)', text, re.IGNORECASE)  # Excel's way to name a separator
+    if hint:
+        text = "\n" * hint[0].count("\n") + text[hint.end() :]
+    separator = hint[1] if hint else _find_separator(text)
+    rows, cell_count = [], 0
+    for row in _split(text, separator):
+        rows.append(row)
+        cell_count += len(row.cells)
+        _check_size(cell_count)
+    if not rows:
+        raise ValueError("the file is empty")
+
+    width = _usual_width(rows)
+    rows = [row for row in rows if not row.cells[0].startswith("#") or _is_hash_header(row, width)]
+    header, rows = _find_header(rows, width)
+    while rows and width > 1 and _is_note(rows[-1]):
+        rows.pop()
+    rows = [row for row in rows if row.cells != header]  # pasted exports repeat the header
+    if not rows:
+        raise ValueError("no rows of numbers were found; the file must hold a table with one row a line")
+
+    width = len(header) or width
+    for row in rows:
+        if len(row.cells) > width:
+            raise ValueError(
+                f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns; "
+                f"name every column, and put quotes around any cell that holds {separator!r}"
+            )
+    _check_size(width * len(rows))
+    grid = [cells + [""] * (width - len(cells)) for cells in (header, *(row.cells for row in rows))]
+    used = [column for column in range(width) if any(cells[column] for cells in grid)]
+    if len(used) < width:
+        grid = [[cells[column] for column in used] for cells in grid]
+    return Table(grid[0], grid[1:], [row.line for row in rows], separator)
+
+
+def _check_size(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise ValueError(f"the table has more than the limit of {MAX_CELLS:,} cells; use a smaller one")
+
+
+def _split(text: str, separator: str) -> Iterator[_Row]:
+    if separator == " ":
+        text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
+    # A quote in a comment must not swallow the lines after it.
+    lines = (line.replace('"', "") if line.startswith("# ") else line for line in io.StringIO(text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for raw in reader:
+            cells = [cell.strip().strip("\ufeff\u200b") for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield _Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"line {line} cannot be split into cells ({error}); close any open quote") from None
+
+
+def _find_separator(text: str) -> str:
+    """Return the separator that uncovers values in the most rows."""
+    head = "\n".join(line[:100_000] for line in islice(filter(str.strip, io.StringIO(text)), _SAMPLE_ROWS))
+
+    def score(separator: str) -> int:
+        try:
+            rows = [row.cells[:20] for row in _split(head, separator) if len(row.cells) > 1]
+        except ValueError:
+            return 0
+        return sum(any(map(_is_value, cells)) for cells in rows)
+
+    scores = {separator: score(separator) for separator in _SEPARATORS}
+    best = max(scores.values())
+    return next(separator for separator in _SEPARATORS if 2 * scores[separator] > best) if best else ","
+
+
+def _is_value(cell: str) -> bool:
+    return looks_like_number(cell) or looks_like_date(cell)
+
+
+def _usual_width(rows: list[_Row]) -> int:
+    with_values = [row for row in rows[:_SAMPLE_ROWS] if any(map(_is_value, row.cells))]
+    widths = Counter(len(row.cells) for row in with_values or rows)
+    return max(widths, key=lambda width: (widths[width], width))
+
+
+def _is_hash_header(row: _Row, width: int) -> bool:
+    """Tell a header such as ``#,x,y``, or a row named ``#1``, from a comment."""
+    return len(row.cells) >= max(width, 2) and not row.cells[0].startswith("# ")
+
+
+def _is_note(row: _Row) -> bool:
+    """Say whether a row at the end is a remark such as "Source: ...", and not data that were cut off."""
+    first = row.cells[0]
+    is_prose = (" " in first or ":" in first) and not first[0].isdigit() and not _is_value(first)
+    return (is_prose or not any(map(str.isalnum, first))) and not any(map(looks_like_number, row.cells))
+
+
+def _find_header(rows: list[_Row], width: int) -> tuple[list[str], list[_Row]]:
+    """Return the header, or no names, and the rows below it."""
+    lower_half = [row.cells for row in rows[len(rows) // 2 :][:_SAMPLE_ROWS]]
+    value_columns = [
+        column
+        for column in range(min(width, _SAMPLE_ROWS))
+        if 2 * sum(_is_value(cells[column]) for cells in lower_half if column < len(cells)) > len(lower_half)
+    ]
+    header: list[str] = []
+    for index, row in enumerate(rows):
+        cells = [row.cells[column] for column in value_columns if column < len(row.cells)]
+        values = sum(map(_is_value, cells))
+        words = sum(not is_missing(cell) for cell in cells) - values
+        is_wide = len(row.cells) >= width and sum(map(bool, row.cells)) >= min(width, max(2, width // 2))
+        if values and values >= words and (header or is_wide or not words):
+            # Tickers can be numbers, as in "Date,7203,6758".
+            if not header and (words or (0 in value_columns and not row.cells[0])):
+                return row.cells, rows[index + 1 :]
+            if header or len(row.cells) >= min(width, 2):
+                return header, rows[index:]
+        elif is_wide and (not header or _distinct(row.cells) or not _distinct(header)):
+            header = row.cells  # of stacked headers, the last that tells the columns apart
+        elif not header and len(row.cells) == width - 1 > 1 and index + 1 < len(rows):
+            following = rows[index + 1].cells
+            if len(following) == width and _is_value(following[-1]):
+                header = ["", *row.cells]  # R gives its column of row names no header cell
+    return header, []
+
+
+def _distinct(cells: list[str]) -> bool:
+    names = list(filter(None, cells))
+    return len(set(names)) == len(names)

@@ -1,11 +1,16 @@
 """Sample polynomials with any sampler of quadratic models."""
 
+from numbers import Integral
 from typing import Any
 
 import dimod
 
 from ._custom import CustomMethod
-from ._quadratize import quadratize
+from ._quadratize import Reduction, quadratize
+from ._schedule import beta_schedule
+
+_SCHEDULE_KEYWORDS = {"beta_range", "beta_schedule", "beta_schedule_type", "num_sweeps_per_beta"}
+_NEAL_SWEEPS = 1000
 
 
 class QuadratizeComposite(dimod.ComposedPolySampler):
@@ -47,6 +52,7 @@ class QuadratizeComposite(dimod.ComposedPolySampler):
 
         ``method``, ``prefer`` and ``strength`` are those of `quadratize`; the rest go to the child.
         ``initial_states``, and a QPU's ``initial_state``, need only the polynomial's variables.
+        A child that takes a ``beta_schedule`` gets one suited to the reduction, unless you set any part of it.
         """
         reduction = quadratize(poly, method, prefer=prefer, strength=strength)
         if parameters.get("initial_states") is not None:
@@ -54,7 +60,18 @@ class QuadratizeComposite(dimod.ComposedPolySampler):
         if parameters.get("initial_state") is not None:
             state = reduction.extend(parameters["initial_state"]).first.sample
             parameters["initial_state"] = {v: int(value) for v, value in state.items()}
-        sampleset = self.child.sample(reduction.bqm, **parameters)
+        sampleset = self.child.sample(reduction.bqm, **parameters, **self._schedule(reduction, parameters))
         if sampleset.done():
             return reduction.decode(sampleset)
         return dimod.SampleSet.from_future(sampleset, reduction.decode)
+
+    def _schedule(self, reduction: Reduction, parameters: dict[str, Any]) -> dict[str, Any]:
+        sweeps = parameters.get("num_sweeps", _NEAL_SWEEPS)
+        if (
+            not self.child.parameters.keys() >= _SCHEDULE_KEYWORDS
+            or not _SCHEDULE_KEYWORDS.isdisjoint(parameters)
+            or not (isinstance(sweeps, Integral) and int(sweeps) > 1)
+            or reduction.bqm.num_variables == len(reduction._polynomial.variables)
+        ):
+            return {}
+        return {"beta_schedule_type": "custom", "beta_schedule": beta_schedule(reduction, int(sweeps))}

@@ -164,3 +164,21 @@ def tie(size: int, sign: int) -> Gadget:
     base[0, 1] = sign > 0 and size == 2
     matrix = _thresholds("product", size, base, [1], [size - (sign > 0)]).matrix
     return Gadget("product", size, matrix, partial(_count_exceeds, np.array([size - 1.0])))
+
+
+@lru_cache(maxsize=2)
+def mirrored_tie(sign: int) -> Gadget:
+    """`tie` for a pair with every bit complemented, so that the auxiliary is ``a or b``."""
+    complement = -np.eye(4)
+    complement[:, -1] = 1
+    return Gadget(
+        "or", 2, complement.T @ tie(2, sign).matrix @ complement, partial(_count_exceeds, np.zeros(1))
+    )
+
+
+@lru_cache(maxsize=2)
+def through_or(degree: int, sign: int) -> Gadget:
+    """The term ``c a b`` as ``c (a + b - y)``, in the bits ``(c, y, a, b)`` with ``y = a or b``."""
+    matrix = np.zeros((degree + 1,) * 2)
+    matrix[0, 1:degree] = -sign, sign, sign
+    return Gadget("plain", degree, matrix, partial(_count_exceeds, np.empty(0)))

@@ -78,14 +78,25 @@ class Layout:
     """
 
     def __init__(
-        self, working: Working, substitution: Substitution, bit_family: Family, spin_family: Family
+        self,
+        working: Working,
+        substitution: Substitution,
+        bit_family: Family,
+        spin_family: Family,
+        *,
+        mirror: bool = False,
     ) -> None:
         self.working = working
         self.substitution = substitution
         self.num_variables = substitution.num_variables
         self.placements: list[Placement] = []
+        self.mirrored = (
+            substitution.balanced_mirrors() if mirror else np.zeros(len(substitution.products), bool)
+        )
         wide_products = self._tie_products()
         for block in substitution.blocks + wide_products:
+            if block.degree == 2 and self.mirrored.any():
+                block = self._place_mirrored(block)
             self._place(block, bit_family if block.degree > 2 else _gadgets.plain)
         for block in working.spins:
             self._place(block, spin_family if block.degree > 2 else _plain_spins)
@@ -104,22 +115,33 @@ class Layout:
         layers = defaultdict(list)
         for index, factors in enumerate(products):
             depths.append(1 + max((depths[v - first] for v in factors if v >= first), default=0))
-            layers[depths[-1], len(factors)].append(index)
+            layers[depths[-1], len(factors), bool(self.mirrored[index])].append(index)
         uses = self.substitution.uses
         has_positive = np.zeros(len(products), bool)
         has_positive[uses[uses[:, 1] != ABSENT, 0]] = True
         wide = []
-        for (_, size), members in sorted(layers.items()):
+        for (_, size, mirrored), members in sorted(layers.items()):
             indices = np.array(members)[:, None]
             variables = np.array([products[index] for index in members])
             weights = 2 * (self.working.size + indices) + np.arange(2)
             halves = _gadgets.tie(size, 1), _gadgets.tie(size, -1)
+            if mirrored:
+                halves = _gadgets.mirrored_tie(1), _gadgets.mirrored_tie(-1)
             if size > 2:
                 weights[~has_positive[members], 0] = ABSENT
                 positive = np.column_stack([weights[:, 0], np.full(len(members), ABSENT)])
                 wide.append(Block(variables, positive))
             self.placements.append(Placement(halves, variables, weights, first + indices))
         return wide
+
+    def _place_mirrored(self, block: Block) -> Block:
+        """Place the quadratic terms that hold a mirrored product, and return the others."""
+        first, products = self.substitution.first, self.substitution.products
+        rows = np.isin(block.variables[:, 1], first + np.flatnonzero(self.mirrored))
+        variables, weights = block.take(rows)
+        factors = [products[index] for index in (variables[:, 1] - first).tolist()]
+        self._place(Block(np.column_stack([variables, factors]), weights), _gadgets.through_or)
+        return block.take(~rows)
 
     def _place(self, block: Block, family: Family) -> None:
         for sides, (variables, weights) in _by_possible_signs(block):

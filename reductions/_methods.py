@@ -88,7 +88,7 @@ def _candidates(
     whole = working_terms(terms, spin, [], known)
     working = working_terms(terms, spin, _overlapping(terms, share), known) if spin else whole
     for substitution in _substitutions(working, num_variables, share, thorough=prefer != "sampling"):
-        yield Layout(working, substitution, _gadgets.compact, _gadgets.parity)
+        yield Layout(working, substitution, _gadgets.compact, _gadgets.parity, mirror=spin)
     termwise = Substitution.none(whole.bits, num_variables)
     yield Layout(whole, termwise, _gadgets.compact, _gadgets.parity)
     if prefer == "range":

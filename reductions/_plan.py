@@ -46,9 +46,9 @@ class Plan:
         return self._split(ROUNDING * (abs(self._biases) @ weights))
 
     def penalties(self, coefficients: ArrayLike) -> Floats:
-        """For each polynomial and product, the most that a wrong value of the product can gain."""
+        """For each polynomial and product, the least ``strength`` that keeps it exact."""
         halves = self._weights(coefficients)[2 * self.layout.working.size :]
-        return np.maximum(halves[::2], halves[1::2]).T
+        return (halves[::2] + halves[1::2]).T / 2
 
     def extend(self, coefficients: ArrayLike, states: ArrayLike) -> NDArray[np.int8]:
         """Append the best auxiliaries to each state. One row of coefficients may serve all the states."""
@@ -77,7 +77,12 @@ class Plan:
         np.maximum(values, 0, out=weights[:size])
         np.subtract(weights[:size], values, out=weights[size : 2 * size])
         if len(weights) > 2 * size:
-            weights[2 * size :] = self._penalty_sums @ weights[: 2 * size] if strength is None else strength
+            weights[2 * size :] = self._penalty_sums @ weights[: 2 * size]
+        if strength is not None:
+            # Keep the halves' difference, which cancels the mean pull of the terms on the product.
+            positive, negative = weights[2 * size :: 2], weights[2 * size + 1 :: 2]
+            pull = (positive - negative) / 2
+            positive[:], negative[:] = strength + pull, strength - pull
         return weights
 
     def _split(self, biases: Floats) -> tuple[Floats, Floats, Floats]:

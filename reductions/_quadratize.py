@@ -19,6 +19,7 @@ class Auxiliary(NamedTuple):
     """What an auxiliary variable stands for.
 
     If ``kind`` is ``"product"``, it is 1 exactly when all of ``variables`` are 1, in either vartype.
+    If it is ``"or"``, it is 1 exactly when any of them is.
     Otherwise ``kind`` names the gadget it belongs to, and ``variables`` are those of the gadget's term.
     """
 

@@ -39,6 +39,33 @@ class Substitution:
     def higher(self) -> list[Block]:
         return [block for block in self.blocks if block.degree > 2]
 
+    def balanced_mirrors(self) -> np.ndarray:
+        """Mark about half of each variable's products to be written through ``a or b``.
+
+        Among spins, a penalty pushes both its factors one way and its mirror image pushes them the other,
+        so the linear biases largely cancel. Only pairs used in cubic terms alone qualify: elsewhere the
+        mirror image would need a larger penalty.
+        """
+        size = len(self.products)
+        uses = np.bincount(self.uses[:, 0], minlength=size)
+        cubic_uses = np.zeros(size, np.int64)
+        for block in self.blocks:
+            if block.degree == 2:
+                other, last = block.variables.T
+                cubic_uses += np.bincount(
+                    last[(other < self.first) & (last >= self.first)] - self.first, minlength=size
+                )
+        mirrored = np.zeros(size, bool)
+        push = [0] * self.first
+        eligible = (uses == cubic_uses).tolist()
+        for index in sorted(range(size), key=eligible.__getitem__):
+            factors = self.products[index]
+            if len(factors) == 2 and max(factors) < self.first:
+                mirrored[index] = eligible[index] and push[factors[0]] + push[factors[1]] > 0
+                for variable in factors:
+                    push[variable] += -uses[index] if mirrored[index] else uses[index]
+        return mirrored
+
     def then(self, higher: list[Block], products: list[tuple[int, ...]], uses: Ints) -> "Substitution":
         """The result of rewriting the higher terms with further products, numbered from 0 in ``uses``."""
         blocks = merge_by_degree([block for block in self.blocks if block.degree <= 2] + higher)

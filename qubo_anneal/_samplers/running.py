@@ -86,7 +86,7 @@ class Clock:
         """Cut a schedule of ``total`` steps into slices of about ``SLICE_SECONDS``.
 
         A schedule that falls behind the clock skips positions, so that it still ends at its end. With
-        ``total=None`` it fills the time. ``first`` is a number of steps that surely takes under a millisecond.
+        ``total=None`` it fills the time. ``first`` is a number of steps that takes under a millisecond.
         """
         began = now = time.perf_counter()
         budget = max(self.deadline - began, 1e-9)

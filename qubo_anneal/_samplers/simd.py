@@ -1,0 +1,201 @@
+"""Vectors of 32 numbers as values inside numba kernels.
+
+LLVM's own vectoriser cannot keep a generator in registers or use a word's bits as a mask, so kernels say it
+outright. Only portable LLVM instructions are used; they become AVX-512, AVX2 or NEON as the machine allows.
+
+Arithmetic works lane by lane, and a plain number is converted and repeated in every lane. A comparison gives
+a word whose bit k is the answer in lane k (integers compare as signed), and ``where`` takes such a word.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 32
+
+_WORD = ir.IntType(LANES)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"qubo_anneal.Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        lane = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, LANES))
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) -> Any:
+    if isinstance(given, Vector):
+        return value
+    blank = context.get_value_type(wanted)(ir.Undefined)
+    first = builder.insert_element(blank, context.cast(builder, value, given, wanted.dtype), _WORD(0))
+    return builder.shuffle_vector(first, blank, ir.VectorType(_WORD, LANES)(None))
+
+
+def _vector_among(*operands: Any) -> Vector | None:
+    vectors = {operand for operand in operands if isinstance(operand, Vector)}
+    return vectors.pop() if len(vectors) == 1 else None
+
+
+def _define(operation: Callable[..., Any], on_integers: str, on_floats: str = "") -> None:
+    """Give vectors an operator, from the names of LLVM's instructions or from a comparison's sign."""
+    compares = not on_integers.isidentifier()
+
+    @type_callable(operation)
+    def result_type(_: Any) -> Any:
+        return lambda left, right: (
+            (vector := _vector_among(left, right)) and (types.uint32 if compares else vector)
+        )
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _vector_among(*signature.args)
+        assert vector is not None
+        pair = [_spread(context, builder, *each, vector) for each in zip(values, signature.args, strict=True)]
+        is_float = isinstance(vector.dtype, types.Float)
+        if compares:
+            compare = builder.fcmp_ordered if is_float else builder.icmp_signed
+            return builder.bitcast(compare(on_integers, *pair), _WORD)
+        if is_float:
+            return getattr(builder, on_floats)(*pair, flags=["contract"])
+        instruction = "lshr" if on_integers == "ashr" and not vector.dtype.signed else on_integers
+        return getattr(builder, instruction)(*pair)
+
+    for operands in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        lower_builtin(operation, *operands)(emit)
+
+
+_define(operator.add, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
+_define(operator.lshift, "shl")
+_define(operator.rshift, "ashr")
+_define(operator.xor, "xor")
+_define(operator.or_, "or_")
+_define(operator.le, "<=")
+
+
+def _call_llvm(builder: Any, name: str, lane: str, *values: Any) -> Any:
+    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}{lane}")
+    return builder.call(function, values)
+
+
+@type_callable(np.floor)
+def _floor_type(_: Any) -> Any:
+    return lambda value: _vector_among(value)
+
+
+@lower_builtin(np.floor, Vector)
+def _floor(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return _call_llvm(builder, "floor", f"f{signature.return_type.dtype.bitwidth}", *values)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = context.get_value_type(Vector(array_type.dtype))
+    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """Return ``array.flat[start : start + LANES]`` of a contiguous array, unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, array, *values)
+        return builder.load(address, align=1, typ=context.get_value_type(signature.return_type))
+
+    return Vector(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Set ``array.flat[start : start + LANES]`` of a contiguous array, unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
+
+    return types.void(array, types.intp, Vector(array.dtype)), emit
+
+
+@intrinsic
+def repeat(_: Any, number: Any) -> Any:
+    """Return a vector with ``number`` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _spread(context, builder, values[0], number, signature.return_type)
+
+    return Vector(number)(number), emit
+
+
+@intrinsic
+def where(_: Any, word: Any, if_set: Any, if_clear: Any) -> Any:
+    """Choose each lane by the matching bit of ``word``."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        mask = builder.bitcast(values[0], ir.VectorType(ir.IntType(1), LANES))
+        choices = zip(values[1:], (if_set, if_clear), strict=True)
+        return builder.select(mask, *(_spread(context, builder, *each, vector) for each in choices))
+
+    vector: Any = _vector_among(if_set, if_clear)
+    return vector(types.uint32, if_set, if_clear), emit
+
+
+@intrinsic
+def to_int16(_: Any, vector: Any) -> Any:
+    """Clip wider signed integers to 16 bits; 16-bit ones keep their bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, bits = values[0], vector.dtype.bitwidth
+        if bits == 16:
+            return value
+        for name, bound in (("smin", 2**15 - 1), ("smax", -(2**15))):
+            value = _call_llvm(builder, name, f"i{bits}", value, value.type([bound] * LANES))
+        return builder.trunc(value, context.get_value_type(signature.return_type))
+
+    return Vector(types.int16)(vector), emit
+
+
+@intrinsic
+def to_float64(_: Any, vector: Any) -> Any:
+    """Convert signed integers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sitofp(values[0], context.get_value_type(signature.return_type))
+
+    return Vector(types.float64)(vector), emit
+
+
+@intrinsic
+def times_fraction(_: Any, vector: Any, factor: Any) -> Any:
+    """Return ``vector * factor // 65536`` for unsigned 16-bit lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(32), LANES)
+        pair = values[0], _spread(context, builder, values[1], factor, vector)
+        product = builder.mul(*(builder.zext(value, wide) for value in pair))
+        return builder.trunc(builder.lshr(product, wide([16] * LANES)), values[0].type)
+
+    return vector(vector, factor), emit
+
+
+@intrinsic
+def trailing_zeros(_: Any, value: Any) -> Any:
+    """Count the zeros below the lowest set bit of a word, or of each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if isinstance(value, Vector):
+            return _call_llvm(builder, "cttz", f"i{value.dtype.bitwidth}", values[0], cgutils.false_bit)
+        return builder.cttz(values[0], cgutils.false_bit)
+
+    return (value(value) if isinstance(value, Vector) else types.int64(types.int64)), emit

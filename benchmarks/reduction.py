@@ -3,8 +3,8 @@
 import common  # isort: skip
 
 import resource
-import timeit
 import time
+import timeit
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial

@@ -52,7 +52,7 @@ class QuadratizeComposite(dimod.ComposedPolySampler):
 
         ``method``, ``prefer`` and ``strength`` are those of `quadratize`; the rest go to the child.
         ``initial_states``, and a QPU's ``initial_state``, need only the polynomial's variables.
-        A child that takes a ``beta_schedule`` gets one suited to the reduction, unless you set any part of it.
+        A child that takes a ``beta_schedule`` gets one suited to the reduction, unless you set your own.
         """
         reduction = quadratize(poly, method, prefer=prefer, strength=strength)
         if parameters.get("initial_states") is not None:

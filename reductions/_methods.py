@@ -110,27 +110,34 @@ def _overlapping(terms: Sequence[Ints], share: int) -> list[np.ndarray]:
 
 def _substitutions(working: Working, first: int, share: int, thorough: bool) -> Iterator[Substitution]:
     start = Substitution.none(working.bits, first)
-    if (halves := substitute_within_halves(start)) and len(halves.uses) >= share * len(halves.products):
-        yield halves
-
-    def hopeful(holders: list[tuple[int, bool]]) -> bool:
-        # A term that needs several products to become a pair credits each with a part of its gadget.
-        return sum(_gadget_cost(k, positive) / (k - 2) for k, positive in holders) >= share
-
-    def certain(holders: list[tuple[int, bool]]) -> bool:
-        return sum(_gadget_cost(k, positive) - _gadget_cost(k - 1, positive) for k, positive in holders) > 1
-
-    shared = substitute_commonest(start, least=share, rule=hopeful)
-    # Where most terms already hold a product the barriers stand anyway, so finish the job.
-    if thorough or 2 * len(shared.uses) > sum(len(block.variables) for block in start.higher):
-        shared = substitute_commonest(shared, rule=certain)
+    halves = substitute_within_halves(start, share)
+    if halves is not start:
+        yield _share_products(halves, share, thorough)
+    shared = _share_products(start, share, thorough)
     if shared.products or working.expansion is not None:
         yield shared
     if thorough:
-        yield substitute_commonest(start, rule=certain)
+        yield substitute_commonest(start, rule=_saves_at_once)
         yield substitute_commonest(start, widen=True)
-        yield substitute_rest(greedy := substitute_commonest(start))
+        greedy = substitute_commonest(start)
         yield greedy
+        yield substitute_rest(greedy)
+
+
+def _share_products(start: Substitution, share: int, thorough: bool) -> Substitution:
+    def promising(holders: list[tuple[int, bool]]) -> bool:
+        # A term that needs several products to become a pair credits each with a part of its gadget.
+        return sum(_gadget_cost(k, positive) / (k - 2) for k, positive in holders) >= share
+
+    shared = substitute_commonest(start, least=share, rule=promising)
+    # Where most terms already hold a product the barriers stand anyway, so finish the job.
+    if thorough or len(shared.uses) > sum(len(block.variables) for block in shared.higher):
+        return substitute_commonest(shared, rule=_saves_at_once)
+    return shared
+
+
+def _saves_at_once(holders: list[tuple[int, bool]]) -> bool:
+    return sum(_gadget_cost(k, positive) - _gadget_cost(k - 1, positive) for k, positive in holders) > 1
 
 
 def _gadget_cost(degree: int, positive: bool) -> int:

@@ -38,8 +38,8 @@ class Polynomial:
         return energies
 
 
-def read_polynomial(poly: Mapping, vartype: dimod.typing.VartypeLike | None) -> Polynomial:
-    poly = _as_binary_polynomial(poly, vartype)
+def read_polynomial(given: Mapping, vartype: dimod.typing.VartypeLike | None) -> Polynomial:
+    poly = _as_binary_polynomial(given, vartype)
     variables = sorted(dict.fromkeys(v for term in poly for v in term), key=_label_order)
     index = {v: i for i, v in enumerate(variables)}
     rows, biases = defaultdict(list), defaultdict(list)

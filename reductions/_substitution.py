@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from ._gadgets import Ints
 from ._terms import ABSENT, Block, merge_by_degree, pair_counts, pair_keys
@@ -88,7 +90,7 @@ def substitute_commonest(
     holders = defaultdict(list)
     untouched = []
     for block, is_shared in zip(higher, shared, strict=True):
-        crowded = is_shared.any(axis=1)
+        crowded = is_shared.sum(axis=1) > 0
         untouched.append(block.take(~crowded))
         block, is_shared = block.take(crowded), is_shared[crowded]
         owners = is_shared.nonzero()[0] + len(terms)
@@ -151,23 +153,33 @@ def substitute_rest(start: Substitution) -> Substitution:
     return start.then(finished, products, np.concatenate(uses))
 
 
-def substitute_within_halves(start: Substitution) -> Substitution | None:
-    """Cover dense cubic terms with pairs from within two halves of the variables; None if unsuitable.
+def substitute_within_halves(start: Substitution, share: int) -> Substitution:
+    """Cover each dense cluster of cubic terms with pairs from within two halves of its variables.
 
-    Any three variables have two in one half. By Mantel's theorem no fewer pairs cover all triples, and
-    the greedy choice can need a sixth more.
+    Any three variables have two in one half. By Mantel's theorem no fewer pairs cover all triples, which
+    the greedy choice often misses. A cluster is dense if it has ``share`` terms for each such pair.
     """
-    if [block.degree for block in start.higher] != [3]:
-        return None
-    variables, weights = start.higher[0]
-    used = np.unique(variables)
-    if 4 * len(variables) < len(used) * (len(used) - 2):
-        return None
-    low = (variables < used[len(used) // 2]).sum(axis=1)
+    if not start.higher or start.higher[0].degree != 3:
+        return start
+    cubics, *others = start.higher
+    chosen = pair_counts([cubics.variables])[0].min(axis=1) > 1
+    if not chosen.any():
+        return start
+    core = cubics.variables[chosen]
+    edges = np.ones(2 * len(core)), (core[:, :2].ravel(), core[:, 1:].ravel())
+    _, cluster = connected_components(coo_array(edges, shape=(start.num_variables,) * 2), directed=False)
+    sizes = np.bincount(cluster)
+    is_dense = 4 * np.bincount(cluster[core[:, 0]], minlength=len(sizes)) >= share * sizes * (sizes - 2)
+    chosen[chosen] = is_dense[cluster[core[:, 0]]]
+    if not chosen.any():
+        return start
+    rank = np.argsort(np.argsort(cluster, kind="stable")) - (sizes.cumsum() - sizes)[cluster]
+    variables, weights = cubics.take(chosen)
+    low = (rank < sizes[cluster] // 2)[variables].sum(axis=1)
     # A term within one half may leave out any variable: taking turns evens out the penalties.
-    left_out = np.select([low == 2, low == 1], [2, 0], variables.sum(axis=1) % 3)
+    left_out = np.select([low == 2, low == 1], [2, 0], rank[variables].sum(axis=1) % 3)
     in_pair = np.arange(3) != left_out[:, None]
     keys, product = np.unique(pair_keys(variables[in_pair].reshape(-1, 2)).ravel(), return_inverse=True)
     rewritten = Block(np.column_stack([variables[~in_pair], start.num_variables + product]), weights)
     pairs: list[tuple[int, ...]] = [divmod(key, 2**32) for key in keys.tolist()]
-    return start.then([rewritten], pairs, np.column_stack([product, weights]))
+    return start.then([rewritten, cubics.take(~chosen), *others], pairs, np.column_stack([product, weights]))

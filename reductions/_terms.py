@@ -12,6 +12,9 @@ from ._gadgets import Ints
 
 ABSENT = -1
 
+# In a longer term only variables this close count as a pair, so that counting stays linear in the degree.
+_PAIR_REACH = 16
+
 
 class Block(NamedTuple):
     """Terms of one degree.
@@ -44,7 +47,8 @@ def merge_by_degree(blocks: Iterable[Block]) -> list[Block]:
 def pair_keys(variables: Ints) -> Ints:
     """One integer for each pair in each sorted row; ``divmod(key, 2**32)`` gives the pair back."""
     first, second = np.triu_indices(variables.shape[1], 1)
-    return variables[:, first] << 32 | variables[:, second]
+    near = second - first < _PAIR_REACH
+    return variables[:, first[near]] << 32 | variables[:, second[near]]
 
 
 def pair_counts(terms: Sequence[Ints]) -> list[Ints]:

@@ -35,7 +35,7 @@ class Model:
                 f"bqm must be a dimod.BinaryQuadraticModel, not {type(bqm).__name__}; "
                 "for dictionaries use sample_ising or sample_qubo"
             )
-        if bqm.variables.is_range:
+        if getattr(bqm.variables, "is_range", False):  # a model of Python objects has plain keys
             self.variables = bqm.variables
             biases, (rows, columns, couplings), offset = bqm.to_numpy_vectors(sort_labels=False)
         else:

@@ -1,0 +1,107 @@
+"""Reading binary quadratic models from files."""
+
+import json
+import os
+import re
+import struct
+from pathlib import Path
+from typing import Any
+
+import dimod
+import numpy as np
+
+from qubo_anneal._checks import by_name
+
+from ._bqm_lists import check_size, read_list
+from ._text import naming, read_text
+
+FORMATS = {name: name for name in ("gset", "biqmac", "qubo", "coo", "json", "bqm")}
+
+_VARTYPES = {"spin": dimod.SPIN, "binary": dimod.BINARY}
+_DIMOD_MARK = re.compile(rb"DIMOD(BQM|CQM|DQM|QM)")
+
+
+def read_bqm(
+    path: str | os.PathLike[str], format: str | None = None, *, vartype: Any = None
+) -> dimod.BinaryQuadraticModel:
+    """Read a model to be minimised, of up to 5,000,000 variables.
+
+    Args:
+        path: The file.
+        format: By default it is recognised from the contents.
+
+            - "gset": ``nodes edges``, then ``i j weight``. Spins 0 to n-1, whose energy is minus the cut.
+            - "biqmac": ``n entries``, then one triangle of a symmetric Q. Bits 0 to n-1, with energy x'Qx.
+            - "qubo": qbsolv's format.
+            - "coo", "json", "bqm": what dimod's ``coo.dump``, ``to_serializable`` and ``to_file`` give.
+        vartype: "SPIN" or "BINARY", for a COO file that does not say which.
+    """
+    return read_with_format(path, format, vartype)[0]
+
+
+def read_with_format(
+    path: str | os.PathLike[str], format: str | None, vartype: Any
+) -> tuple[dimod.BinaryQuadraticModel, str]:
+    """Return a file's model, and the format that it was read in."""
+    if format is not None:
+        format = by_name("format", str(format).lower(), FORMATS | {"qbsolv": "qubo"})
+    if vartype is not None:
+        vartype = by_name("vartype", str(getattr(vartype, "name", vartype)).lower(), _VARTYPES)
+    with open(path, "rb") as file:
+        mark = _DIMOD_MARK.match(file.read(8))
+    text = None if mark or format == "bqm" else read_text(path)
+
+    with naming(path):
+        if text is None:
+            if format not in (None, "bqm"):
+                raise ValueError(f"this is one of dimod's binary files, not {format!r}; leave the format out")
+            bqm, format = _from_binary(path, mark[1].decode() if mark else None), "bqm"
+        elif format == "json" or (format is None and re.match(r"\s*[{\[]\s*[\"{}\[\]]", text)):
+            bqm, format = _from_json(text), "json"
+        else:
+            bqm, format = read_list(text, format, vartype, Path(path).suffix.lower())
+        if vartype not in (None, bqm.vartype):
+            raise ValueError(f"the model is {bqm.vartype.name}, not {vartype.name}; leave the vartype out")
+        linear, (_, _, quadratic), offset = bqm.to_numpy_vectors(sort_labels=False)
+        if not all(np.isfinite(biases).all() for biases in (linear, quadratic, offset)):
+            raise ValueError("the model has a bias that is NaN or infinite; correct it")
+    return bqm, format
+
+
+def _from_binary(path: str | os.PathLike[str], kind: str | None) -> dimod.BinaryQuadraticModel:
+    if kind != "BQM":
+        found = f"it holds a dimod {kind}" if kind else "it lacks dimod's mark"
+        raise ValueError(f"{found}; save a BinaryQuadraticModel with its to_file method")
+    with open(path, "rb") as file:
+        try:
+            (header_bytes,) = struct.unpack("<10xI", file.read(14))
+            num_variables = int(json.loads(file.read(header_bytes))["shape"][0])
+        except (struct.error, ValueError, LookupError, TypeError):
+            raise ValueError("its header is damaged or cut short; save the model again") from None
+        check_size(num_variables)
+        file.seek(0)
+        try:
+            return dimod.BinaryQuadraticModel.from_file(file)
+        except (struct.error, ValueError, LookupError, TypeError, RuntimeError) as error:
+            raise ValueError(f"dimod cannot load it ({error}); save the model again") from None
+
+
+def _from_json(text: str) -> dimod.BinaryQuadraticModel:
+    try:
+        fields = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"line {error.lineno}: this is not valid JSON ({error.msg}); correct it") from None
+    remedy = "write it with json.dump(bqm.to_serializable(), file)"
+    if not isinstance(fields, dict) or fields.get("type") != "BinaryQuadraticModel":
+        raise ValueError(f"this JSON is not a BinaryQuadraticModel; {remedy}")
+    try:
+        size = len(fields["variable_labels"])
+        check_size(size)
+        # dimod does not check these, and would index out of bounds.
+        if not all(0 <= end < size for key in ("quadratic_head", "quadratic_tail") for end in fields[key]):
+            raise ValueError("an interaction names a variable that is not listed")
+        return dimod.BinaryQuadraticModel.from_serializable(fields)
+    except KeyError as missing:
+        raise ValueError(f"this JSON has no {missing}; {remedy}") from None
+    except (TypeError, ValueError, IndexError) as error:
+        raise ValueError(f"dimod cannot load it ({error}); {remedy}") from None

@@ -1,6 +1,6 @@
 """The named methods, and the layouts among which "auto" chooses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ._custom import CustomMethod, checked_family
 from ._gadgets import Family, Floats, Ints
 from ._layout import Layout, Working, working_terms
 from ._substitution import Substitution, substitute_commonest, substitute_rest, substitute_within_halves
-from ._terms import pair_counts
+from ._terms import subset_counts
 
 MAX_DEGREE = 1000
 MAX_EXPANDED_DEGREE = 12
@@ -84,10 +84,11 @@ def layouts(
 def _candidates(
     terms: Sequence[Ints], num_variables: int, spin: bool, prefer: str, known: Floats | None
 ) -> Iterator[Layout]:
-    share = _SAMPLING_SHARE if prefer == "sampling" else 2
+    thorough = prefer != "sampling"
+    share = 2 if thorough else _SAMPLING_SHARE
     whole = working_terms(terms, spin, [], known)
-    working = working_terms(terms, spin, _overlapping(terms, share), known) if spin else whole
-    for substitution in _substitutions(working, num_variables, share, thorough=prefer != "sampling"):
+    working = working_terms(terms, spin, _overlapping(terms, share, thorough), known) if spin else whole
+    for substitution in _substitutions(working, num_variables, share, thorough):
         yield Layout(working, substitution, _gadgets.compact, _gadgets.parity, mirror=spin)
     termwise = Substitution.none(whole.bits, num_variables)
     yield Layout(whole, termwise, _gadgets.compact, _gadgets.parity)
@@ -97,14 +98,24 @@ def _candidates(
             yield Layout(whole, termwise, _gadgets.freedman, _gadgets.unary_parity)
 
 
-def _overlapping(terms: Sequence[Ints], share: int) -> list[np.ndarray]:
-    """Mark the spin terms that share enough pairs to pay for their expansion, which doubles by degree."""
-    marks = [np.zeros(len(block), bool) for block in terms]
-    eligible = [i for i, block in enumerate(terms) if 2 < block.shape[1] <= MAX_EXPANDED_DEGREE]
-    for i, counts in zip(eligible, pair_counts([terms[i] for i in eligible]), strict=True):
-        degree = terms[i].shape[1]
+def _overlapping(terms: Sequence[Ints], share: int, thorough: bool) -> list[np.ndarray]:
+    """Mark the spin terms that overlap enough to pay for their expansion, which doubles with each degree."""
+    marks = [np.full(len(block), 2 < block.shape[1] <= MAX_EXPANDED_DEGREE) for block in terms]
+
+    def keep(size: int, enough: Callable[[Ints, int], np.ndarray]) -> None:
+        live = [i for i, mark in enumerate(marks) if mark.any()]
+        for i, counts in zip(live, subset_counts([terms[i][marks[i]] for i in live], size), strict=True):
+            marks[i][marks[i].copy()] = enough(counts, terms[i].shape[1])
+
+    def shares_pairs(counts: Ints, degree: int) -> np.ndarray:
         sharing = counts.max(axis=1) if degree == 3 else np.median(counts, axis=1)
-        marks[i] = sharing >= share * 2 ** max(degree - 4, 0)
+        return sharing >= share * 2 ** max(degree - 4, 0)
+
+    keep(2, shares_pairs)
+    if not thorough:
+        # Unless their triples merge too, expanded terms save auxiliaries only by a vast range of biases.
+        keep(3, lambda counts, degree: counts.mean(axis=1) >= degree - 2.5)
+        keep(2, shares_pairs)
     return marks
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ._gadgets import Ints
-from ._terms import ABSENT, Block, merge_by_degree, pair_counts, pair_keys
+from ._terms import ABSENT, Block, merge_by_degree, pair_keys, subset_counts
 
 # Says whether a product is worth its auxiliary, from the degree of each term that holds it and whether
 # that term can be positive.
@@ -84,7 +84,7 @@ def substitute_commonest(
     """
     # Only terms with a shared pair enter the Python loop: in a sparse polynomial they are few.
     higher = start.higher
-    shared = [counts >= least for counts in pair_counts([block.variables for block in higher])]
+    shared = [counts >= least for counts in subset_counts([block.variables for block in higher], 2)]
     terms: list[set[int]] = []
     weights: list[list[int]] = []
     holders = defaultdict(list)
@@ -162,7 +162,7 @@ def substitute_within_halves(start: Substitution, share: int) -> Substitution:
     if not start.higher or start.higher[0].degree != 3:
         return start
     cubics, *others = start.higher
-    chosen = pair_counts([cubics.variables])[0].min(axis=1) > 1
+    chosen = subset_counts([cubics.variables], 2)[0].min(axis=1) > 1
     if not chosen.any():
         return start
     core = cubics.variables[chosen]

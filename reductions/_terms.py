@@ -51,9 +51,15 @@ def pair_keys(variables: Ints) -> Ints:
     return variables[:, first[near]] << 32 | variables[:, second[near]]
 
 
-def pair_counts(terms: Sequence[Ints]) -> list[Ints]:
-    """For each pair of each term, the number of terms that hold it."""
-    keys = [pair_keys(variables) for variables in terms]
+def _triple_keys(variables: Ints) -> Ints:
+    """Beyond two million variables two triples may share a key, which can only sway a heuristic."""
+    first, second, third = np.array(list(combinations(range(variables.shape[1]), 3))).T
+    return variables[:, first] << 42 ^ variables[:, second] << 21 ^ variables[:, third]
+
+
+def subset_counts(terms: Sequence[Ints], size: int) -> list[Ints]:
+    """For each pair (``size`` 2) or triple (3) of each term, the number of terms that hold it."""
+    keys = [pair_keys(variables) if size == 2 else _triple_keys(variables) for variables in terms]
     if not keys:
         return []
     _, inverse, counts = np.unique(np.concatenate(keys, axis=None), return_inverse=True, return_counts=True)

@@ -20,10 +20,11 @@ def orlib_lines(text: str) -> list[tuple[int, str]] | None:
     for title_lines, words in enumerate(head[: _MOST_TITLE_LINES + 1]):
         if all(map(_NUMBER.fullmatch, words)):
             rows = head[title_lines:]
-            begins_with_counts = all(word.isdigit() for word in words[:2])
+            begins_with_counts = all(word.isdigit() for word in words[: 2 if len(rows) > 1 else 1])
             numbers_follow = all(_NUMBER.fullmatch(row[0]) for row in rows[:2])
             # A table without dates can also begin with whole numbers, but its rows are all of one length.
             is_table = len(rows) > 2 and len({len(row) for row in rows}) == 1
+            is_table &= title_lines > 0 or len(words) > 1
             is_table |= title_lines > 0 and len(words) > 1 and len(head[title_lines - 1]) == len(words)
             return lines[title_lines:] if begins_with_counts and numbers_follow and not is_table else None
     return None
@@ -65,7 +66,7 @@ def _read_port(stream: NumberStream, count: int) -> Market:
 
     triples = stream.values[first_triple:].reshape(-1, 3)
 
-    def refuse(faulty: np.ndarray, cause: str) -> None:
+    def refuse(faulty: np.ndarray | np.bool_, cause: str) -> None:
         if faulty.any():
             row = int(faulty.argmax())
             entry = " ".join(f"{value:g}" for value in triples[row])

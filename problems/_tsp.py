@@ -83,7 +83,7 @@ class TSP:
         legs = self.distances[origin, target]
         if lagrange is None:
             # Filling a hole adds two legs and lifts two penalties. A negative leg rewards each surplus city.
-            lagrange = 1.05 * (legs.max(initial=0.0) - 2 * count * legs.min(initial=0.0)) or 1.0
+            lagrange = 1.05 * (legs.max(initial=0.0) - 4 * legs.min(initial=0.0)) or 1.0
         weight = positive_number("lagrange", lagrange)
 
         grid = np.arange(count * count, dtype=np.int32).reshape(count, count)

@@ -18,6 +18,14 @@ class Landscape(NamedTuple):
     symmetric: bool
 
 
+class Scales(NamedTuple):
+    """How much the choices in a good tour change its length; about one leg for evenly spread cities."""
+
+    wide: float
+    typical: float
+    fine: float
+
+
 def distance_matrix(distances: ArrayLike) -> NDArray[np.float64]:
     """Return a square float64 matrix that is finite off its diagonal, which nothing reads."""
     try:
@@ -98,19 +106,15 @@ def nearest_neighbour_tour(distances: NDArray[np.float64]) -> Cities:
     return tour
 
 
-def move_scales(landscape: Landscape, tour: Cities) -> tuple[float, float]:
-    """Return how much the coarse and the fine choices in a good tour change its length.
-
-    Both are about one mean leg for evenly spread cities. They come from differences and quantiles, so a
-    constant added to every leg, or a few forbidden legs, change little.
-    """
+def move_scales(landscape: Landscape, tour: Cities) -> Scales:
+    """Measure the scales from differences and quantiles, which a constant or a forbidden leg leaves alone."""
     legs = landscape.legs[:, :5]
+    detours = np.sort(landscape.distances[np.roll(tour, 1), tour] - legs[tour, 0])
+    # The detour that splits their total in half: between clusters, if there are any.
+    wide = 0.3 * detours[np.searchsorted(detours.cumsum(), detours.sum() / 2)]
     spreads = legs[:, -1] - legs[:, 0]
-    typical = np.minimum(spreads, 3 * np.quantile(spreads, 0.9)).mean()
-    # Between tight clusters lie legs far longer than any neighbour's.
-    detours = landscape.distances[np.roll(tour, 1), tour] - legs[tour, 0]
-    coarse = max(typical, 0.3 * np.quantile(detours, 0.95, method="lower")) or detours.max() or 1.0
+    typical = np.minimum(spreads, 3 * np.quantile(spreads, 0.9)).mean() or wide or 1.0
     steps = np.diff(legs, axis=1)
     steps = steps[steps > 1e-9 * np.abs(legs[:, 1:])]
-    fine = min(typical or coarse, 15 * np.quantile(steps, 0.25) if len(steps) else coarse)
-    return float(coarse), float(max(fine, 1e-15 * coarse))
+    fine = min(typical, 15 * np.quantile(steps, 0.25)) if len(steps) else typical
+    return Scales(float(max(wide, typical)), float(typical), float(fine))

@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 
 Cities = NDArray[np.int64]
 
-# These functions allocate nothing, and counting references to their arrays would cost more than their work.
-helper = register_jitable(_nrt=False)
+# Passing arrays to a call, and counting references to them, would take longer than most proposals do.
+inlined = register_jitable(_nrt=False, forceinline=True)
 
 
-@helper
+@inlined
 def wrap(position: int, size: int) -> int:
     """Return ``position % size`` for a position less than one lap out, without dividing."""
     if position < 0:
@@ -18,7 +18,7 @@ def wrap(position: int, size: int) -> int:
     return position - size if position >= size else position
 
 
-@helper
+@inlined
 def reverse(tour: Cities, place: Cities, first: int, count: int) -> None:
     """Reverse ``count`` cities from position ``first`` on."""
     size = len(tour)
@@ -31,7 +31,7 @@ def reverse(tour: Cities, place: Cities, first: int, count: int) -> None:
         last = last - 1 if last > 0 else size - 1
 
 
-@helper
+@inlined
 def two_opt(tour: Cities, place: Cities, a: int, b: int, c: int, d: int) -> None:
     """Turn a-b...c-d into a-c...b-d, in whichever direction it runs. The tour may end up mirrored."""
     size = len(tour)
@@ -44,7 +44,7 @@ def two_opt(tour: Cities, place: Cities, a: int, b: int, c: int, d: int) -> None
         reverse(tour, place, place[d], size - count)
 
 
-@helper
+@inlined
 def swap_segments(tour: Cities, place: Cities, p: int, q: int, r: int) -> None:
     """Swap two of the three segments that begin at positions p, q and r, which follow in that order.
 
@@ -61,7 +61,7 @@ def swap_segments(tour: Cities, place: Cities, p: int, q: int, r: int) -> None:
     reverse(tour, place, p, first + second)
 
 
-@helper
+@inlined
 def tour_length(distances: NDArray[np.float64], tour: Cities) -> float:
     length = distances[tour[-1], tour[0]]
     for position in range(1, len(tour)):

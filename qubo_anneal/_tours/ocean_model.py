@@ -24,7 +24,7 @@ class OceanModel(NamedTuple):
 
 
 def recognise(bqm: dimod.BinaryQuadraticModel) -> OceanModel:
-    """Recover the distances, having checked every bias: a tour's energy is then its length plus a constant."""
+    """Recover the distances and check every bias, so that a tour's energy is its length plus a constant."""
     if not isinstance(bqm, dimod.BinaryQuadraticModel):
         raise TypeError(
             f"bqm must be a dimod.BinaryQuadraticModel, not {type(bqm).__name__}; "
@@ -80,8 +80,8 @@ def _grid(labels: list[Any]) -> tuple[Cities, Cities, int]:
     size = len(numbering)
     if len(labels) != size * size or not all(0 <= position < size for _, position in labels):
         raise _refusal(f"its {size} cities do not each have a variable for the positions 0 to {size - 1}")
-    cities = np.array([numbering[city] for city, _ in labels], dtype=np.int32)
-    return cities, np.array([position for _, position in labels], dtype=np.int32), size
+    cities = np.array([numbering[city] for city, _ in labels], dtype=np.int64)
+    return cities, np.array([position for _, position in labels], dtype=np.int64), size
 
 
 def _refusal(cause: str) -> ValueError:

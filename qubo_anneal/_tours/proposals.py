@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .landscape import Landscape
-from .moves import Cities, helper, reverse, swap_segments, two_opt, wrap
+from .moves import Cities, inlined, reverse, swap_segments, two_opt, wrap
 
 
 class Replica(NamedTuple):
@@ -24,7 +24,7 @@ class Replica(NamedTuple):
     bonus: float
 
 
-@helper
+@inlined
 def _cost(distances: NDArray[np.float64], replica: Replica, a: int, b: int) -> float:
     if replica.bonus == 0.0:
         return distances[a, b]
@@ -36,18 +36,18 @@ def _cost(distances: NDArray[np.float64], replica: Replica, a: int, b: int) -> f
     )
 
 
-@helper
+@inlined
 def _beside(replica: Replica, city: int, way: int) -> int:
     return replica.tour[wrap(replica.place[city] + way, len(replica.tour))]
 
 
-@helper
+@inlined
 def _pick(bits: int, count: int) -> int:
     """Return a number below ``count`` from the lowest 28 bits."""
     return ((bits & 0xFFFFFFF) * count) >> 28
 
 
-@helper
+@inlined
 def _try_reversal(
     landscape: Landscape, replica: Replica, a: int, b: int, c: int, d: int, allowance: float
 ) -> float:
@@ -73,15 +73,18 @@ def _try_reversal(
     return change + turning
 
 
-@helper
+@inlined
 def blind_two_opt(landscape: Landscape, replica: Replica, a: int, allowance: float, bits: int) -> float:
-    """The paper's move: reverse a stretch that begins after city ``a`` and ends anywhere."""
+    """The paper's move: reverse a stretch that begins beside city ``a`` and ends anywhere."""
     size = len(replica.tour)
-    c = _beside(replica, a, 2 + _pick(bits, size - 3 if landscape.symmetric else size - 2))
-    return _try_reversal(landscape, replica, a, _beside(replica, a, 1), c, _beside(replica, c, 1), allowance)
+    # A move may mirror a symmetric tour. Only with both ways on offer can the same city undo it.
+    way = -1 if landscape.symmetric and bits & 1 else 1
+    c = _beside(replica, a, way * (2 + _pick(bits >> 8, size - 3 if landscape.symmetric else size - 2)))
+    b, d = _beside(replica, a, way), _beside(replica, c, way)
+    return _try_reversal(landscape, replica, a, b, c, d, allowance)
 
 
-@helper
+@inlined
 def guided_three_opt(landscape: Landscape, replica: Replica, t1: int, allowance: float, bits: int) -> float:
     """Exchange two or three legs, in Lin and Kernighan's notation.
 
@@ -101,7 +104,7 @@ def guided_three_opt(landscape: Landscape, replica: Replica, t1: int, allowance:
     # A leg longer than all of t2's neighbours may join two clusters, and its rival can be any city.
     looks_far = affordable == count and bits & 6 == 0
     t3 = _pick(bits >> 8, size) if looks_far else neighbours[t2, _pick(bits >> 8, affordable)]
-    if t3 == t1 or t3 == t2 or (symmetric and t3 == _beside(replica, t2, way)):
+    if t3 == t1 or t3 == t2 or (symmetric and t3 == _beside(replica, t2, way)):  # noqa: SIM109
         return math.nan
     slack -= _cost(distances, replica, t3, t2)
     if slack < 0:
@@ -121,7 +124,7 @@ def guided_three_opt(landscape: Landscape, replica: Replica, t1: int, allowance:
             break
         t5 = neighbours[t4, rank]
         inside = wrap(way * (place[t5] - place[t2]), size) < span
-        if t5 == t1 or t5 == t3 or not (inside or reverses):
+        if t5 == t1 or t5 == t3 or not (inside or reverses):  # noqa: SIM109
             continue
         # After a reversal only one side of t5 closes a single cycle; otherwise both do.
         onward = inside if reverses else not symmetric or t5 == t2 or bits & 0x10 == 0

@@ -40,7 +40,7 @@ class TSPSampler(dimod.Sampler):
     Args:
         method: Which longer tours to accept on the way. "quantized" is Seok and Cho's search, which accepts
             any that is no longer once both are rounded to a grid; "sa" is simulated annealing; "sqa" is
-            path-integral quantum annealing with 8 replicas.
+            path-integral quantum annealing on a ring of replicas.
 
     Example:
         >>> distances = [[0, 1, 9, 2], [1, 0, 3, 9], [9, 3, 0, 4], [2, 9, 4, 0]]
@@ -81,7 +81,7 @@ class TSPSampler(dimod.Sampler):
             distances: A square matrix whose ``[i, j]`` leads from city i to city j. The diagonal is ignored.
             num_reads: The number of independent searches; 1 by default.
             num_sweeps: Proposals for each city and replica in a read. By default, as many as ``time_limit``
-                allows, or without one 24,000 ("sqa": 3,000).
+                allows, or without one 24,000, which "sqa" divides among its replicas.
             time_limit: Seconds for the whole call, compilation aside. The schedule is hurried to fit.
             seed: An integer or a numpy Generator. It fixes the result unless the clock decides.
             num_threads: How many reads run at once; by default one for each core.
@@ -132,16 +132,14 @@ def _search(
     landscape = survey(distances)
     start = nearest_neighbour_tour(distances)
     length = float(_lengths(distances, start[None])[0])
-    coarse, fine = move_scales(landscape, start)
+    scales = move_scales(landscape, start)
     best_tours: dict[int, Cities] = {}
 
     def search(read: int, clock: Clock) -> None:
         walk = start_walk(start, length, method.num_replicas, plan.seeds[read])
         best_tours[read] = walk.best_tour
         for piece in clock.slices(plan.num_sweeps, first=5_000 // walk.tours.size):
-            advance(
-                landscape, walk, method.rule, plan.guided, *method.schedule(piece.progress(), coarse, fine)
-            )
+            advance(landscape, walk, method.rule, plan.guided, *method.schedule(piece.progress(), scales))
 
     def collect() -> dimod.SampleSet:
         tours = [tour for _, tour in sorted(best_tours.items())] or [start]

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from .._jit import kernel
 from .._samplers.resolution import ceiling, printed_next, printed_start
 from .landscape import Landscape
-from .moves import Cities, helper, tour_length, wrap
+from .moves import Cities, inlined, tour_length, wrap
 from .proposals import Replica, blind_two_opt, guided_three_opt
 
 METROPOLIS, TIMED_RESOLUTION, PRINTED_RESOLUTION = range(3)
 
 
 class Walk(NamedTuple):
-    """A ring of tours, often of one, and the best so far. Scalars are arrays so that a kernel can set them."""
+    """A ring of one or more tours, and the best so far. Scalars are arrays, which a kernel can set."""
 
     tours: Cities
     places: Cities
@@ -39,7 +39,7 @@ def start_walk(tour: Cities, length: float, num_replicas: int, seed: np.uint64) 
     )
 
 
-@helper
+@inlined
 def _random_bits(state: NDArray[np.uint64]) -> int:
     """Return 63 bits of Steele, Lea and Flood's SplitMix64."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)

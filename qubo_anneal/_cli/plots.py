@@ -1,0 +1,53 @@
+"""The commands' pictures. matplotlib is imported on first use, and never needs a display."""
+
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._files import write_atomically
+
+if TYPE_CHECKING:
+    import numpy as np
+    from matplotlib.figure import Figure
+    from numpy.typing import NDArray
+
+PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+_MOST_LABELS = 40
+
+
+def plot_format(path: str | os.PathLike[str]) -> str:
+    """Return the format that a file's name asks for. Call it before long work, to fail early."""
+    ending = Path(path).suffix.lower().removeprefix(".")
+    if ending not in PLOT_FORMATS:
+        raise ValueError(
+            f"cannot save a plot as {os.fspath(path)!r}; end the name in .png, .svg, .pdf or .jpg"
+        )
+    return ending
+
+
+def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+    """Replace ``path`` with the whole picture, or leave it as it was."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format=plot_format(path), dpi=150, bbox_inches="tight")
+    write_atomically(path, picture.getvalue())
+
+
+def tour_figure(points: "NDArray[np.float64]", names: Sequence[str], title: str) -> "Figure":
+    """Draw the closed tour through ``points``, which are in visiting order."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 8))
+    axes = figure.add_subplot(aspect="equal")
+    dot = min(5.0, 50 / len(points) ** 0.5)
+    x, y = points[[*range(len(points)), 0]].T
+    axes.plot(
+        x, y, "o-", markersize=dot, linewidth=max(dot / 4, 0.6), markerfacecolor="0.15", markeredgewidth=0
+    )
+    axes.plot(x[0], y[0], "o", markersize=10, color="tab:red", fillstyle="none")
+    if len(points) <= _MOST_LABELS:
+        for name, point in zip(names, points, strict=True):
+            axes.annotate(name[:20], point, (4, 4), textcoords="offset points", size=8, parse_math=False)
+    axes.set_title(title, parse_math=False)
+    return figure

@@ -157,9 +157,8 @@ def solvers() -> dict[str, Solver]:
     except ImportError:
         print("OpenJij is not installed, and is left out\n")
         return found
-    # Given a seed, OpenJij repeats one read, so it gets none.
-    found["OpenJij SA"] = lambda bqm, effort, _: openjij.SASampler().sample(
-        bqm, num_reads=4, num_sweeps=16 * effort
+    found["OpenJij SA"] = lambda bqm, effort, seed: openjij.SASampler().sample(
+        bqm, num_reads=4, num_sweeps=16 * effort, seed=seed
     )
     return found
 

@@ -1,7 +1,8 @@
 """Sweeps of 32 replicas side by side: a variable's 32 copies are the bits of one word.
 
-A field is summed afresh at every visit, which costs the same at any temperature and needs no memory. Each kernel
-advances every unit (a row of ``words``, with its generators in ``noise``) by one sweep for each temperature.
+A field is summed afresh at every visit, which costs the same at any temperature and needs no memory. Each
+kernel advances every unit (a row of ``words``, with its generators in ``noise``) by one sweep for each
+temperature.
 """
 
 from typing import Any
@@ -57,7 +58,7 @@ def anneal_paths(
     bonds: Any,
     num_slices: int,
 ) -> None:
-    """Anneal rings of ``num_slices`` adjacent lanes, where breaking both ties costs ``bonds`` temperatures."""
+    """Anneal rings of ``num_slices`` adjacent lanes; breaking both ties costs ``bonds`` temperatures."""
     firsts = evens = 0
     for lane in range(0, LANES - LANES % num_slices, 2):
         evens |= 1 << lane

@@ -1,7 +1,7 @@
 """A binary quadratic model as the arrays that the kernels read.
 
-Kernels see every model in 0/1 form: raising variable i costs its *field*, ``linear[i]`` plus the weights of its
-raised neighbours. They add integers, which are quick and cannot drift over a long run.
+Kernels see every model in 0/1 form: raising variable i costs its *field*, ``linear[i]`` plus the weights of
+its raised neighbours. They add integers, which are quick and cannot drift over a long run.
 """
 
 import math
@@ -109,7 +109,8 @@ def side_by_side(states: NDArray[np.uint8]) -> NDArray[np.uint32]:
 
 def row_by_row(words: NDArray[np.uint32], lanes: NDArray[np.integer]) -> NDArray[np.uint8]:
     """Unpack words into rows of 0/1: the lanes ``lanes[u]`` of each ``words[u]``."""
-    states = (words[:, None, :] >> lanes[:, :, None].astype(np.uint32)).astype(np.uint8) & 1
+    states = (words[:, None, :] >> lanes[:, :, None].astype(np.uint32)).astype(np.uint8)
+    states &= np.uint8(1)
     return states.reshape(lanes.size, words.shape[1])
 
 
@@ -132,8 +133,8 @@ def _fill_rows(
     neighbours: Any,
     weights: Any,
     linear: Any,
-) -> tuple[float, int]:
-    """Fill the last four arrays; return the largest field or weight that can occur, and the largest degree."""
+) -> tuple[float, float]:
+    """Fill the last four arrays; return the largest possible field or weight, and the largest degree."""
     one = np.uint64(1)
     # Counts are kept two places on, so that using them as cursors leaves each row's start in its place.
     for k in range(len(rows)):
@@ -148,7 +149,7 @@ def _fill_rows(
             neighbours[at] = j
             weights[at] = 4.0 * couplings[k] if is_spin else couplings[k]
 
-    largest, degree = 0.0, 0
+    largest = degree = 0.0
     for i in range(len(biases)):
         total = span = 0.0
         for k in range(starts[i], starts[i + 1]):
@@ -157,7 +158,7 @@ def _fill_rows(
             largest = max(largest, abs(weights[k]))
         linear[i] = 2.0 * biases[i] - total / 2 if is_spin else biases[i]
         largest = max(largest, abs(linear[i] + total / 2) + span / 2)
-        degree = max(degree, np.int64(starts[i + 1] - starts[i]))
+        degree = max(degree, float(starts[i + 1] - starts[i]))
     return largest, degree
 
 

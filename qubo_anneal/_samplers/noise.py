@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 
 from .simd import LANES, load, repeat, store, times_fraction, to_int16, trailing_zeros, where
 
-# A unit's noise is five vectors of uint16: four are its lanes' generators, and the last is the longest threshold.
+# A unit's noise is five vectors of uint16: four for its generators, and then the longest threshold.
 NOISE_SIZE = 5 * LANES
 
 _LONGEST_DRAW = 16 * math.log(2)  # E is cut off here, at a probability of 2^-16
@@ -38,7 +38,7 @@ def store_generators(noise: Any, unit: int, generators: Any) -> None:
 
 @inlined
 def draw_bits(generators: Any) -> Any:
-    """Step every lane's own sfc16 generator (Doty-Humphrey); return 16 random bits a lane, and the new state."""
+    """Step each lane's own sfc16 generator (Doty-Humphrey); return 16 bits a lane, and the new state."""
     a, b, c, counter = generators
     bits = a + b + counter
     return bits, (b ^ (b >> 5), c + (c << 3), ((c << 6) | (c >> 10)) + bits, counter + 1)

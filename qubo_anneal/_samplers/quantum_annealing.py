@@ -1,8 +1,8 @@
 """Simulated quantum annealing by path-integral Monte Carlo.
 
-The Hamiltonian is the model's energy minus Gamma times the sum of the spins' x operators. Trotter's formula turns
-it, at inverse temperature beta, into a ring of P copies of the model, each at the temperature P / beta, with
-every spin tied to itself in the adjacent copies.
+The Hamiltonian is the model's energy minus Gamma times the sum of the spins' x operators. Trotter's formula
+turns it, at inverse temperature beta, into a ring of P copies of the model, each at the temperature P /
+beta, with every spin tied to itself in the adjacent copies.
 """
 
 from collections.abc import Callable, Sequence

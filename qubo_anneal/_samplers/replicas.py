@@ -1,7 +1,7 @@
 """The two ways to lay reads out in memory, each with the kernels that suit it.
 
-Reads are grouped in *units* that own their random numbers, so the samples do not depend on which thread runs a
-unit, or on how its sweeps are cut into slices.
+Reads are grouped in *units* that own their random numbers, so the samples do not depend on which thread
+runs a unit, or on how its sweeps are cut into slices.
 """
 
 from abc import ABC, abstractmethod

@@ -37,7 +37,7 @@ def read_seeds(seed: Any, count: int) -> NDArray[np.uint64]:
         if not isinstance(seed, numbers.Integral) or isinstance(seed, bool):
             raise TypeError(f"seed must be None, an integer or a numpy Generator, not {seed!r}")
         seed = whole_number("seed", seed, least=0)
-    return np.random.SeedSequence(seed).generate_state(count, np.uint64)
+    return np.random.SeedSequence(seed).generate_state(count, np.uint64).astype(np.uint64, copy=False)
 
 
 def thread_count(num_threads: Any) -> int:

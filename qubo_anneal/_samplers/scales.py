@@ -44,7 +44,7 @@ def _quantile(values: NDArray[np.float64], fraction: float) -> float:
 def _probe(
     starts: Any, neighbours: Any, weights: Any, linear: Any, state: Any, stiffness: Any, gaps: Any
 ) -> None:
-    """Measure each variable's couplings, and the cost of its flip after a short descent from a fixed state."""
+    """Measure each variable's couplings, and its flip's cost after a short descent from a fixed state."""
     for i in range(len(linear)):
         state[i] = (i * i * 0.6180339887498949) % 1.0 < 0.5
     for _ in range(_DESCENT_SWEEPS):

@@ -1,7 +1,8 @@
 """Sweeps of one replica at a time, for dense models and for few reads.
 
-Fields are kept up to date, so only an accepted flip costs much. A unit is one read: a row of ``words`` whose bits
-are its variables, and a row of ``fields``. ``matrix`` holds a dense model's weights, and is otherwise empty.
+Fields are kept up to date, so only an accepted flip costs much. A unit is one read: a row of ``words``
+whose bits are its variables, and a row of ``fields``. ``matrix`` holds a dense model's weights, and is
+otherwise empty.
 """
 
 from typing import Any

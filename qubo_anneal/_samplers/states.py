@@ -21,17 +21,16 @@ def starting_states(
     by_name("initial_states_generator", generator, _GENERATORS)
     given = np.empty((0, model.size), np.uint8) if initial_states is None else _given(model, initial_states)
     count = len(given) or 1 if num_reads is None else whole_number("num_reads", num_reads)
-    if count * max(model.size, 400) > MAX_VALUES:  # a read's generators take up to 320 bytes
+    if count > (most := MAX_VALUES // max(model.size, 400)):  # a read's generators take up to 320 bytes
         raise ValueError(
-            f"num_reads={count:,} is too many for {model.size:,} variables; "
-            f"take at most {MAX_VALUES // max(model.size, 400):,} in one call"
+            f"num_reads={count:,} is too many for {model.size:,} variables; take at most {most:,} in one call"
         )
     if count <= len(given):
         return given[:count]
     if generator == "random":
         values = (count - len(given)) * model.size
-        drawn = np.unpackbits(source.random_raw(-(-values // 64)).view(np.uint8), count=values)
-        drawn = drawn.reshape(count - len(given), model.size)
+        bits = np.unpackbits(source.random_raw(-(-values // 64)).view(np.uint8), count=values)
+        drawn = bits.reshape(count - len(given), model.size)
         return np.concatenate((given, drawn)) if len(given) else drawn
     if generator == "tile" and len(given):
         return given[np.arange(count) % len(given)]

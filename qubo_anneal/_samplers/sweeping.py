@@ -156,7 +156,7 @@ class Call:
         return num_threads, list(itertools.starmap(slice, itertools.pairwise(edges)))
 
     def _compile(self, replicas: Replicas, ladder: list[Rounded], schedule: Schedule) -> None:
-        """Run every kernel on no reads, off the clock: a first call must not spend its time limit compiling."""
+        """Run every kernel on no reads, off the clock, so that compiling does not use up a time limit."""
         began, nothing = time.perf_counter(), slice(0, 0)
         for rounded in ladder:
             replicas.advance(nothing, rounded, *schedule.controls(Slice(0, 0.0, 1.0, 2)))
@@ -194,7 +194,7 @@ def _advance(
     if len(ladder) == 1:
         replicas.advance(units, ladder[0], *controls)
         return
-    rungs = sum(rounded.error > _TOLERANCE * controls[0] for rounded in ladder[:-1])
+    rungs = np.sum([rounded.error > _TOLERANCE * controls[0] for rounded in ladder[:-1]], axis=0)
     edges = [0, *(np.flatnonzero(np.diff(rungs)) + 1), len(controls[0])]
     for start, stop in itertools.pairwise(edges):
         replicas.advance(units, ladder[rungs[start]], *(values[start:stop] for values in controls))

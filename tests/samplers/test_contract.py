@@ -132,7 +132,7 @@ def test_initial_states_are_matched_by_label_and_vartype(sampler):
 @each_sampler
 @pytest.mark.parametrize("num_sweeps", [None, 10**12])
 def test_a_hurried_schedule_still_ends_cold(sampler, num_sweeps):
-    bqm = dimod.BQM({i: 1 for i in range(200)}, {}, 0, "SPIN")
+    bqm = dimod.BQM(np.ones(200), {}, 0, "SPIN")
     sampleset = sampler.sample(bqm, num_reads=3, num_sweeps=num_sweeps, time_limit=0.1, num_threads=1)
     assert 0 < sampleset.info["num_sweeps"] < 10**12
     assert sampleset.first.energy == -200
@@ -204,7 +204,8 @@ def test_works_with_no_cache_and_no_vector_extensions():
     script = (
         "import dimod, qubo_anneal as qa\n"
         "bqm = dimod.generators.ran_r(1, 12, seed=1)\n"
-        "print(qa.SimulatedAnnealingSampler().sample(bqm, num_reads=32, num_sweeps=3, seed=0).record.sample.tolist())"
+        "reads = qa.SimulatedAnnealingSampler().sample(bqm, num_reads=32, num_sweeps=3, seed=0)\n"
+        "print(reads.record.sample.tolist())"
     )
     run = subprocess.run(
         [sys.executable, "-c", script], env=os.environ | settings, capture_output=True, text=True

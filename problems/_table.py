@@ -64,17 +64,16 @@ class Table:
             raise ValueError(f"{self.where(row, columns[column])}: {error}") from None
 
 
-def parse_table(text: str) -> Table:
-    """Find the separator, the header and the rows of data."""
+def parse_table(text: str, *, max_rows: int = MAX_CELLS) -> Table:
+    """Find the separator, the header and the data. A table far past ``max_rows`` is given up early."""
     hint = re.match(r'\s*"?sep=(.)"?[^\w\n]*(?=\n)', text, re.IGNORECASE)  # Excel's way to name a separator
     if hint:
         text = "\n" * hint[0].count("\n") + text[hint.end() :]
     separator = hint[1] if hint else _find_separator(text)
-    rows, cell_count = [], 0
-    for row in _split(text, separator):
-        rows.append(row)
-        cell_count += len(row.cells)
-        _check_size(cell_count)
+    _check_size(len(text.split(maxsplit=MAX_CELLS)) if separator == " " else text.count(separator))
+    rows = list(islice(_split(text, separator), 2 * max_rows))
+    if len(rows) == 2 * max_rows:
+        raise ValueError(f"the table has more than the limit of {max_rows:,} rows; use a smaller one")
     if not rows:
         raise ValueError("the file is empty")
 

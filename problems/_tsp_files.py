@@ -8,7 +8,7 @@ import numpy as np
 from ._table import Table, parse_table
 from ._text import naming, read_text
 from ._tsp import TSP
-from ._tsp_metrics import all_distances, check_city_count, euclidean, great_circle_km
+from ._tsp_metrics import MAX_CITIES, all_distances, check_city_count, euclidean, great_circle_km
 from ._tsp_tsplib import is_tsplib, read_tsplib
 
 _AXES = {
@@ -35,7 +35,7 @@ def read_tsp(path: str | os.PathLike[str], *, decimal: str | None = None) -> TSP
     with naming(path):
         if is_tsplib(text):
             return read_tsplib(text, Path(path).stem)
-        return _from_table(parse_table(text), decimal, Path(path).stem)
+        return _from_table(parse_table(text, max_rows=MAX_CITIES), decimal, Path(path).stem)
 
 
 def _from_table(table: Table, decimal: str | None, name: str) -> TSP:

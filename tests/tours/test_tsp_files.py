@@ -143,6 +143,7 @@ def test_another_code_page_gets_a_warning(read):
         ("5,1,2\n7,3,4\n9,5,6\n", "add a header that names x and y"),
         ("name,x,y\nA,1,2\nB,3,4\nTotal,4,6\n", "line 4: 'Total' is a summary"),
         pytest.param("x,y\n" + "1,2\n" * 10_001, "limit of 10,000", id="long table"),
+        pytest.param("x,y\n" + "1,2\n" * 500_000, "limit of 10,000 rows", id="far too long"),
     ],
 )
 def test_bad_files(read, text, message):

@@ -60,7 +60,10 @@ def market_from_table(table: Table, options: TableOptions) -> Market:
     date_column = _find_date_column(table)
     periods = _periods(table, date_column, options)
     others = [column for column in range(len(table.header)) if column != date_column]
-    ticker_column = _named(table, others, _TICKER_NAMES) if date_column is not None else None
+    # Numbers under "Stock" are prices, unless the dates repeat: then they are tickers such as 7203.
+    dates_repeat = 3 * (periods.max() + 1) <= 2 * len(periods)
+    labels = [column for column in others if dates_repeat or not table.holds_numbers(column)]
+    ticker_column = _named(table, labels, _TICKER_NAMES) if date_column is not None else None
     if ticker_column is None:
         history = _wide_history(table, periods, others, options)
     else:

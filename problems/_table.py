@@ -134,7 +134,9 @@ def _find_separator(text: str) -> str:
             rows = [row.cells[:20] for row in _split(head, separator) if len(row.cells) > 1]
         except ValueError:
             return 0
-        return sum(any(map(_is_value, cells)) for cells in rows)
+        return sum(
+            any(map(_is_value, cells)) and not (separator == "," and _is_torn(cells)) for cells in rows
+        )
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     best = max(scores.values())
@@ -143,6 +145,11 @@ def _find_separator(text: str) -> str:
 
 def _is_value(cell: str) -> bool:
     return looks_like_number(cell) or looks_like_date(cell)
+
+
+def _is_torn(cells: list[str]) -> bool:
+    """Say whether decimal commas were taken for separators, which cuts "1,5 2,5" into 1, "5 2" and 5."""
+    return any(re.fullmatch(r"\d+ +-?\d+", cell) and not _is_value(cell) for cell in cells[1:-1])
 
 
 def _usual_width(rows: list[_Row]) -> int:
@@ -183,6 +190,8 @@ def _find_header(rows: list[_Row], width: int) -> tuple[list[str], list[_Row]]:
                 return row.cells, rows[index + 1 :]
             if header or len(row.cells) >= min(width, 2):
                 return header, rows[index:]
+        elif header and _gives_units(row.cells, header):
+            continue
         elif is_wide and (not header or _distinct(row.cells) or not _distinct(header)):
             header = row.cells  # of stacked headers, the last that tells the columns apart
         elif not header and len(row.cells) == width - 1 > 1 and index + 1 < len(rows):
@@ -190,6 +199,11 @@ def _find_header(rows: list[_Row], width: int) -> tuple[list[str], list[_Row]]:
             if len(following) == width and _is_value(following[-1]):
                 header = ["", *row.cells]  # R gives its column of row names no header cell
     return header, []
+
+
+def _gives_units(cells: list[str], header: list[str]) -> bool:
+    first = cells[0].casefold()
+    return first in ("currency", "unit", "units") or (not first and header[0].casefold() == "date")
 
 
 def _distinct(cells: list[str]) -> bool:

@@ -62,6 +62,8 @@ def test_encodings(read, encoding):
         CLEAN.replace("\n", "\r\n,,\r\n\r\n"),
         CLEAN.replace("\n", ",\n"),
         CLEAN.replace("Date", ""),
+        CLEAN.replace("=1+1\n", "=1+1\nCurrency,CHF,USD\n"),
+        CLEAN.replace("=1+1\n", "=1+1\n,CHF,USD\n"),
         CLEAN.replace("Date,", ""),
         CLEAN.replace("2024-01-05", "Date,Nestlé,=1+1\n2024-01-05"),
         "Price,Close,Close\n" + CLEAN.replace("Date", "Ticker").replace("=1+1\n", "=1+1\nDate,,\n"),
@@ -117,7 +119,8 @@ def test_numbers_survive_any_local_spelling(values, marks, separator):
     assert parse_table(text).numbers([0, 1]).ravel().tolist() == [value / 100 for value in values]
 
 
-def test_tickers_that_are_numbers_and_no_header(read):
+def test_headers_that_could_mislead(read):
+    assert_market(read(CLEAN.replace("Nestlé,=1+1", "Stock,Bond")), names=("Stock", "Bond"))
     assert_market(read(CLEAN.replace("Nestlé,=1+1", "7203,6758")), names=("7203", "6758"))
     assert_market(read(CLEAN.split("\n", 1)[1]), names=("1", "2"))
 

@@ -58,6 +58,7 @@ def test_every_optimal_tour_has_its_published_length(data):
         "My cities\nCOMMENT: a\nCOMMENT: b\n" + CLEAN + "notes",
         "x,y\n0,0\n3,0\n3,4\n0,4\n",
         "0,0\n3,0\n3,4\n0,4\n",
+        "0,5 0,5\n3,5 0,5\n3,5 4,5\n0,5 4,5\n",
         "1 0 0\n2 3 0\n3 3 4\n4 0 4\n",
         "Depots\n\nDemand;Y (km);X (km)\n7;0,5;0\n9;0,5;3\n;;\n8;4,5;3\n2;4,5;0\n",
         '#,city,x_coord,y_coord\n1,"A, B",0,0\n2,C,3,0\n3,D,3,4\n4,E,0,4\n',

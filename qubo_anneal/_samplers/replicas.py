@@ -139,14 +139,15 @@ class OneByOne(Replicas):
         )
         return states, self.model.energies(side_by_side(states)).ravel()[: len(states)]
 
-    def _state(self, units: slice, rounded: Rounded) -> tuple[NDArray[Any], ...]:
-        arrays = *self._arrays(rounded), self._matrix(rounded), self.words[units]
+    def _state(self, units: slice, rounded: Rounded) -> tuple[Any, ...]:
+        arrays = single_kernels.Arrays._make((*self._arrays(rounded), self._matrix(rounded)))
+        words = self.words[units]
         fields = self._fields.get(units.start)
         if fields is None or fields.dtype != rounded.linear.dtype:
-            fields = _aligned_zeros(len(arrays[-1]), self._width, rounded.linear.dtype)
-            single_kernels.fill_fields(*arrays, fields)
+            fields = _aligned_zeros(len(words), self._width, rounded.linear.dtype)
+            single_kernels.fill_fields(arrays, words, fields)
             self._fields[units.start] = fields
-        return *arrays, fields
+        return arrays, words, fields
 
     def _matrix(self, rounded: Rounded) -> NDArray[Any]:
         model, dtype = self.model, rounded.weights.dtype

@@ -1,13 +1,13 @@
 """Sweeps of one replica at a time, for dense models and for few reads.
 
 Fields are kept up to date, so only an accepted flip costs much. A unit is one read: a row of ``words``
-whose bits are its variables, and a row of ``fields``. ``matrix`` holds a dense model's weights, and is
-otherwise empty.
+whose bits are its variables, and a row of ``fields``.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._jit import kernel
 from .noise import (
@@ -23,58 +23,54 @@ from .resolution import accepts, ceiling, printed_next
 from .simd import LANES, load, store, to_int16, trailing_zeros
 
 
+class Arrays(NamedTuple):
+    """The rounded model, as these kernels take it."""
+
+    starts: NDArray[np.uint64]
+    neighbours: NDArray[np.uint32]
+    weights: NDArray[np.signedinteger]
+    linear: NDArray[np.signedinteger]
+    matrix: NDArray[np.signedinteger]  # the weights again if the model is dense, and otherwise empty
+
+
 @inlined
-def _tell_neighbours(
-    starts: Any, neighbours: Any, weights: Any, matrix: Any, field: Any, i: int, sign: int
-) -> None:
+def _tell_neighbours(model: Arrays, field: Any, i: int, sign: int) -> None:
     """Update the fields after variable i has gone up (sign 1) or down (sign -1)."""
-    if len(matrix):
+    if len(model.matrix):
         row = i * len(field)
         for at in range(0, len(field), LANES):
-            store(field, at, load(field, at) + load(matrix, row + at) * sign)
+            store(field, at, load(field, at) + load(model.matrix, row + at) * sign)
     else:
-        for k in range(starts[i], starts[i + 1]):
-            field[neighbours[k]] += sign * weights[k]
+        for k in range(model.starts[i], model.starts[i + 1]):
+            field[model.neighbours[k]] += sign * model.weights[k]
 
 
 @kernel(_nrt=False)
-def fill_fields(
-    starts: Any, neighbours: Any, weights: Any, linear: Any, matrix: Any, words: Any, fields: Any
-) -> None:
+def fill_fields(model: Arrays, words: Any, fields: Any) -> None:
     for unit in range(len(words)):
         field = fields[unit]
-        for i in range(len(linear)):
-            field[i] = linear[i]
+        for i in range(len(model.linear)):
+            field[i] = model.linear[i]
         for block in range(words.shape[1]):
             raised = np.int64(words[unit, block])
             while raised:
                 i = block * LANES + trailing_zeros(raised)
-                _tell_neighbours(starts, neighbours, weights, matrix, field, i, 1)
+                _tell_neighbours(model, field, i, 1)
                 raised &= raised - 1
 
 
 @kernel(_nrt=False)
-def anneal(
-    starts: Any,
-    neighbours: Any,
-    weights: Any,
-    linear: Any,
-    matrix: Any,
-    words: Any,
-    fields: Any,
-    noise: Any,
-    temperatures: Any,
-) -> None:
+def anneal(model: Arrays, words: Any, fields: Any, noise: Any, temperatures: Any) -> None:
     """Visit the variables in order, finding the next flip among 32 of them with one comparison."""
     for unit in range(len(words)):
         state, field, generators = words[unit], fields[unit], load_generators(noise, unit)
         for temperature in temperatures:
-            shift, _ = set_temperature(noise, unit, temperature, 0.0, 8 * linear.itemsize)
+            shift, _ = set_temperature(noise, unit, temperature, 0.0, 8 * field.itemsize)
             for block in range(len(state)):
                 bits, generators = draw_bits(generators)
                 limits = thresholds(noise, unit, bits)
                 first, before = block * LANES, np.int64(state[block])
-                unvisited, flipped = (1 << min(LANES, len(linear) - first)) - 1, 0
+                unvisited, flipped = (1 << min(LANES, len(model.linear) - first)) - 1, 0
                 while True:
                     costs = to_int16(flip_costs(before, load(field, first)) >> shift)
                     flips = unvisited & (costs <= limits)
@@ -84,7 +80,7 @@ def anneal(
                     flipped |= 1 << lane
                     unvisited &= -2 << lane
                     sign = 1 - 2 * ((before >> lane) & 1)
-                    _tell_neighbours(starts, neighbours, weights, matrix, field, first + lane, sign)
+                    _tell_neighbours(model, field, first + lane, sign)
                 state[block] = before ^ flipped
         store_generators(noise, unit, generators)
 
@@ -100,17 +96,7 @@ def _uniform(seeds: Any, unit: int) -> float:
 
 
 @kernel(_nrt=False)
-def search(
-    starts: Any,
-    neighbours: Any,
-    weights: Any,
-    linear: Any,
-    matrix: Any,
-    words: Any,
-    fields: Any,
-    seeds: Any,
-    spacings: Any,
-) -> None:
+def search(model: Arrays, words: Any, fields: Any, seeds: Any, spacings: Any) -> None:
     """Search on grids of the given spacings, each laid at a random height."""
     for unit in range(len(words)):
         state, field = words[unit], fields[unit]
@@ -119,22 +105,18 @@ def search(
             resolution = 1.0 / spacing
             energy = spacing * _uniform(seeds, unit)
             room = ceiling(energy, resolution) - energy
-            for i in range(len(linear)):
+            for i in range(len(model.linear)):
                 sign = 1 - 2 * ((state[i // LANES] >> (i % LANES)) & 1)
                 if sign * field[i] < room:
                     energy += sign * field[i]
                     room = ceiling(energy, resolution) - energy
                     state[i // LANES] ^= 1 << (i % LANES)
-                    _tell_neighbours(starts, neighbours, weights, matrix, field, i, sign)
+                    _tell_neighbours(model, field, i, sign)
 
 
 @kernel(_nrt=False)
 def search_as_printed(
-    starts: Any,
-    neighbours: Any,
-    weights: Any,
-    linear: Any,
-    matrix: Any,
+    model: Arrays,
     words: Any,
     fields: Any,
     seeds: Any,
@@ -146,14 +128,14 @@ def search_as_printed(
     """Run Algorithm 1 on random single flips. Energies and resolutions are in the model's own units."""
     for unit in range(len(words)):
         state, field = words[unit], fields[unit]
-        for _ in range(num_sweeps * len(linear)):
-            i = int(_uniform(seeds, unit) * len(linear))
+        for _ in range(num_sweeps * len(model.linear)):
+            i = int(_uniform(seeds, unit) * len(model.linear))
             sign = 1 - 2 * ((state[i // LANES] >> (i % LANES)) & 1)
             candidate = energies[unit] + sign * field[i] / scale
             if accepts(candidate, energies[unit], resolutions[unit]):
                 energies[unit], resolutions[unit] = candidate, printed_next(resolutions[unit])
                 state[i // LANES] ^= 1 << (i % LANES)
-                _tell_neighbours(starts, neighbours, weights, matrix, field, i, sign)
+                _tell_neighbours(model, field, i, sign)
 
 
 @kernel(_nrt=False)

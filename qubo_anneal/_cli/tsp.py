@@ -3,11 +3,10 @@
 import argparse
 import textwrap
 import time
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._files import write_atomically
-from .output import INTERRUPTED, SOLVED, to_json
+from .output import INTERRUPTED, SOLVED, check_destinations, to_json
 from .plots import plot_format, save_figure, tour_figure
 
 if TYPE_CHECKING:
@@ -85,15 +84,7 @@ def _check_arguments(args: argparse.Namespace) -> None:
         raise ValueError(f"--rule belongs to --method quantized, not {args.method}; leave it out")
     if args.plot:
         plot_format(args.plot)
-    taken = {Path(args.file).resolve(): "the input"}
-    for flag, given in (("--output", args.output), ("--plot", args.plot)):
-        if given:
-            path = Path(given).resolve()
-            if path in taken:
-                raise ValueError(f"{flag} {given} would overwrite {taken[path]}; choose another name")
-            if path.is_dir() or not path.parent.is_dir():
-                raise ValueError(f"{flag} {given} must name a file in a folder that exists")
-            taken[path] = flag
+    check_destinations(args.file, {"--output": args.output, "--plot": args.plot})
 
 
 def _tour_file(problem: "TSP", tour: list[int]) -> str:

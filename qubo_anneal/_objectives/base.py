@@ -1,0 +1,128 @@
+"""Every kind of objective behind one interface."""
+
+from __future__ import annotations
+
+import numbers
+import sys
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from .._types import Floats
+from .quadratic import Quadratic, QuadraticObjective
+
+if TYPE_CHECKING:
+    from .tree import Node
+
+
+class Objective(Protocol):
+    is_vectorized: bool
+    has_gradient: bool
+
+    def values(self, points: Floats) -> Floats:
+        """Return the value at each row of ``points``; NaN where it is not real."""
+
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]: ...
+
+
+class Symbolic:
+    is_vectorized = True
+    has_gradient = True
+
+    def __init__(self, tree: Node, size: int) -> None:
+        from .decompose import decompose
+
+        self.tree = tree
+        self.graph = decompose([tree], size)
+
+    def values(self, points: Floats) -> Floats:
+        return self.graph.evaluate(points)[:, 0]
+
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        values, gradients = self.graph.differentiate(point, np.ones((1, 1)))
+        return float(values[0]), gradients[0]
+
+
+class BlackBox:
+    """A Python function. If vectorised it takes points as columns, as in SciPy's differential evolution."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        args: tuple[Any, ...],
+        vectorized: bool,
+        jac: Callable[..., Any] | None,
+    ) -> None:
+        self._function = function
+        self._args = args
+        self._jac = jac
+        self.is_vectorized = vectorized
+        self.has_gradient = jac is not None
+
+    def values(self, points: Floats) -> Floats:
+        # Each call gets a copy, because some functions change their argument.
+        if self.is_vectorized:
+            return self._call(points.T.copy(), len(points))
+        return np.concatenate([self._call(point.copy(), 1) for point in points])
+
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        assert self._jac is not None
+        gradient = np.asarray(self._jac(point.copy(), *self._args), dtype=float).ravel()
+        if gradient.shape != point.shape:
+            raise ValueError(
+                f"jac returned {gradient.size} numbers; it must return {point.size}, one a variable"
+            )
+        return float(self.values(point[None])[0]), np.where(np.isfinite(gradient), gradient, 0.0)
+
+    def _call(self, argument: Floats, count: int) -> Floats:
+        returned = self._function(argument, *self._args)
+        if isinstance(returned, float) and count == 1:
+            return np.array([returned])
+        values = np.asarray(returned).ravel()
+        if returned is None or values.dtype.kind in "SU" or values.size != count:
+            wanted = (
+                f"one number for each of the {count} columns of x" if self.is_vectorized else "one number"
+            )
+            raise ValueError(f"the objective returned {repr(returned)[:60]}; it must return {wanted}")
+        values = values.astype(complex)
+        return np.where(values.imag == 0, values.real, np.nan)
+
+
+def is_symbolic(source: Any) -> bool:
+    """Tell formulas and sympy objects from the rest, without importing sympy."""
+    sympy = sys.modules.get("sympy")
+    return isinstance(source, str) or (
+        sympy is not None and isinstance(source, sympy.Basic | sympy.MatrixBase)
+    )
+
+
+def make_objective(
+    source: Any,
+    labels: Sequence[Hashable] | None,
+    *,
+    args: Any = (),
+    vectorized: bool = False,
+    jac: Callable[..., Any] | None = None,
+) -> Objective:
+    """Return the objective for what the user gave. ``labels`` is None if the bounds name no variables."""
+    if isinstance(source, Quadratic):
+        return QuadraticObjective(source)
+    args = args if isinstance(args, tuple) else (args,)
+    if isinstance(source, numbers.Real) and labels is None:
+        return BlackBox(lambda _: source, (), False, None)
+    if not (is_symbolic(source) or isinstance(source, numbers.Real)):
+        if not callable(source):
+            raise TypeError(
+                f"objective must be a formula, a sympy expression or a function, not {type(source).__name__}"
+            )
+        if jac is not None and not callable(jac):
+            raise TypeError(f"jac must be a function that returns the gradient, not {jac!r}")
+        return BlackBox(source, args, vectorized, jac)
+    if labels is None:
+        raise ValueError("a formula needs bounds by name, such as {'x': (0, 1), 'y': (-2, 2)}, not a list")
+    if args or jac is not None:
+        raise ValueError("args and jac are for Python functions; leave them out for a formula")
+    from .expressions import Reader
+
+    return Symbolic(Reader(labels).expression(source), len(labels))

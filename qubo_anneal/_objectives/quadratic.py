@@ -1,0 +1,68 @@
+"""A quadratic objective given as arrays."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Floats
+
+
+class Quadratic:
+    """The objective ``x @ matrix @ x + linear @ x + constant``, for problems too dense for a formula."""
+
+    def __init__(self, matrix: ArrayLike, linear: ArrayLike | None = None, constant: float = 0.0) -> None:
+        square = np.asarray(matrix, dtype=float)
+        if square.ndim != 2 or square.shape[0] != square.shape[1]:
+            raise ValueError(f"matrix has shape {square.shape}; it must be square")
+        self.matrix = (square + square.T) / 2
+        self.linear = np.zeros(len(square)) if linear is None else np.array(linear, dtype=float)
+        self.constant = float(constant)
+        if self.linear.shape != (len(square),):
+            raise ValueError(
+                f"linear has shape {self.linear.shape}; it must be ({len(square)},) to fit matrix"
+            )
+        for name in ("matrix", "linear", "constant"):
+            if not np.isfinite(getattr(self, name)).all():
+                raise ValueError(f"{name} holds NaN or infinity; replace those entries")
+
+    def __call__(self, x: ArrayLike) -> float:
+        point = np.asarray(x, dtype=float)
+        return float(point @ self.matrix @ point + self.linear @ point + self.constant)
+
+    @cached_property
+    def _is_convex(self) -> bool:
+        slack = 1e-8 * np.abs(self.matrix).max(initial=0) + np.finfo(float).tiny
+        try:
+            np.linalg.cholesky(self.matrix + slack * np.eye(len(self.matrix)))
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+
+class QuadraticObjective:
+    is_vectorized = True
+    has_gradient = True
+
+    def __init__(self, form: Quadratic) -> None:
+        self.form = form
+
+    @property
+    def is_convex(self) -> bool:
+        return self.form._is_convex
+
+    def values(self, points: Floats) -> Floats:
+        form = self.form
+        used = np.flatnonzero(points.any(axis=0))
+        if 2 * len(used) < points.shape[1]:
+            points, matrix, linear = points[:, used], form.matrix[used[:, None], used], form.linear[used]
+        else:
+            matrix, linear = form.matrix, form.linear
+        return ((points @ matrix + linear) * points).sum(axis=1) + form.constant
+
+    def gradients(self, points: Floats) -> Floats:
+        used = np.flatnonzero(points.any(axis=0))
+        return 2 * points[:, used] @ self.form.matrix[used] + self.form.linear
+
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        return float(self.values(point[None])[0]), self.gradients(point[None])[0]

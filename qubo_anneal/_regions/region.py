@@ -1,0 +1,152 @@
+"""Boxes, simplices and polytopes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from .._types import Bools, Floats
+
+_FLAT = 1e-9  # a region thinner than this share of the box has no room in that direction
+
+
+class Rows(NamedTuple):
+    """The sides of ``matrix @ x == limit``, or of ``matrix @ x <= limit``."""
+
+    matrix: Floats
+    limit: Floats
+
+    def where(self, keep: Bools) -> "Rows":
+        return Rows(self.matrix[keep], self.limit[keep])
+
+    def slack(self, points: Floats) -> Floats:
+        return self.limit - points @ self.matrix.T
+
+
+def join(*parts: Rows) -> Rows:
+    return Rows(np.vstack([part.matrix for part in parts]), np.concatenate([part.limit for part in parts]))
+
+
+def split_rows(matrix: Floats, lower: Floats, upper: Floats) -> tuple[Rows, Rows]:
+    """Return ``lower <= matrix @ x <= upper`` as equalities and inequalities."""
+    is_equal = lower == upper
+    above = Rows(matrix, upper).where(~is_equal & np.isfinite(upper))
+    below = Rows(-matrix, -lower).where(~is_equal & np.isfinite(lower))
+    return Rows(matrix, upper).where(is_equal), join(above, below)
+
+
+class EmptyRegion(ValueError):
+    def __init__(self) -> None:
+        super().__init__(
+            "the region is infeasible: no point within the bounds meets the linear constraints; "
+            "widen the bounds or loosen a constraint"
+        )
+
+
+class Region:
+    """A box cut by linear rows. Inequalities that leave no room become equalities or fixed variables.
+
+    Each row is scaled so that its largest effect over one variable's range is 1.
+    """
+
+    def __init__(
+        self, lower: Floats, upper: Floats, equalities: Rows | None = None, inequalities: Rows | None = None
+    ) -> None:
+        no_rows = Rows(np.empty((0, len(lower))), np.empty(0))
+        self.lower, self.upper = lower.copy(), upper.copy()
+        self.width = upper - lower
+        self.equalities = self._scaled(equalities or no_rows)
+        self.inequalities = self._scaled(inequalities or no_rows)
+        self._normals = no_rows.matrix  # an orthonormal basis of the equalities' rows, in units of the box
+        self.is_box = not (len(self.equalities.limit) or len(self.inequalities.limit))
+        self.centre = lower + self.width / 2 if self.is_box else self._chebyshev_centre()
+        self.free = np.flatnonzero(self.width)
+        self.dimension = len(self.free) - len(self._normals)
+        self.in_equalities = self.equalities.matrix.any(axis=0)
+
+    def tangent(self, steps: Floats) -> Floats:
+        """Return the part of ``steps``, given in units of the box, that keeps the equalities."""
+        steps = steps * (self.width > 0)
+        return steps - (steps @ self._normals.T) @ self._normals if len(self._normals) else steps
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return points that are uniform in a box or a simplex, and nearly so in a polytope."""
+        if self.is_box:
+            return self.lower + self.width * rng.random((count, len(self.width)))
+        reach = self._simplex_reach()
+        if reach is None:
+            return self._hit_and_run(count, rng)
+        points = np.tile(self.lower, (count, 1))
+        points[:, self.free] += reach * rng.dirichlet(np.ones(len(reach)), count)
+        return points
+
+    def _simplex_reach(self) -> Floats | None:
+        """Return how far each vertex lies from the lower bounds, if the region is a simplex."""
+        rows = self.equalities
+        if len(rows.limit) != 1 or len(self.inequalities.limit) or not rows.matrix[0, self.free].all():
+            return None
+        reach = rows.slack(self.lower) / rows.matrix[0, self.free]
+        return (
+            reach
+            if len(reach) and ((reach > 0) & (reach <= self.width[self.free] * (1 + 1e-12))).all()
+            else None
+        )
+
+    def _hit_and_run(self, count: int, rng: np.random.Generator) -> Floats:
+        points = np.tile(self.centre, (count, 1))
+        for _ in range(min(20 * self.dimension, 200)):
+            directions = self.tangent(rng.standard_normal(points.shape)) * self.width
+            slack = np.hstack([self.upper - points, points - self.lower, self.inequalities.slack(points)])
+            speed = np.hstack([directions, -directions, directions @ self.inequalities.matrix.T])
+            rates = speed / np.maximum(slack, 1e-150)
+            distance = rng.uniform(1 / rates.min(axis=1), 1 / rates.max(axis=1))
+            points += distance[:, None] * directions
+        return points
+
+    def _scaled(self, rows: Rows) -> Rows:
+        sizes = np.abs(rows.matrix * self.width).max(axis=1, initial=0)
+        sizes[sizes == 0] = 1.0
+        return Rows(rows.matrix / sizes[:, None], rows.limit / sizes)
+
+    def _chebyshev_centre(self) -> Floats:
+        """Return the centre of the largest ball within the region, and within the plane that it lies in."""
+        while True:
+            units = self.equalities.matrix * self.width
+            self._normals = linalg.orth(units.T, rcond=1e-11).T * (self.width > 0)
+            centre, radius, pressure = self._largest_ball()
+            if radius > _FLAT:
+                return self._onto_equalities(self.lower + self.width * centre)
+            # With no room for a ball, every row that presses on it holds with equality throughout.
+            at_lower, at_upper, is_tight = np.split(pressure > 1e-9, [len(centre), 2 * len(centre)])
+            self.upper[at_lower], self.lower[at_upper] = self.lower[at_lower], self.upper[at_upper]
+            self.width = self.upper - self.lower
+            self.equalities = join(self.equalities, self.inequalities.where(is_tight))
+            self.inequalities = self.inequalities.where(~is_tight)
+
+    def _largest_ball(self) -> tuple[Floats, float, Floats]:
+        size = len(self.width)
+        units = self.inequalities.matrix * self.width
+        along_axes = np.sqrt(np.maximum((self.width > 0) - np.square(self._normals).sum(axis=0), 0))
+        lengths = np.concatenate([along_axes, along_axes, linalg.norm(self.tangent(units), axis=1)])
+        lengths[lengths < 1e-7] = 0.0
+        faces = sparse.vstack([-sparse.eye_array(size), sparse.eye_array(size), sparse.csr_array(units)])
+        solution = optimize.linprog(
+            np.append(np.zeros(size), -1.0),
+            sparse.hstack([faces, lengths[:, None]]),
+            np.concatenate([np.zeros(size), np.ones(size), self.inequalities.slack(self.lower)]),
+            np.pad(self.equalities.matrix * self.width, ((0, 0), (0, 1))),
+            self.equalities.slack(self.lower),
+            bounds=[(None, None)] * size + [(0, 1)],
+            options={"primal_feasibility_tolerance": 1e-10},
+        )
+        if not solution.success:
+            raise EmptyRegion
+        return solution.x[:-1], solution.x[-1], -solution.ineqlin.marginals * lengths
+
+    def _onto_equalities(self, point: Floats) -> Floats:
+        if len(self._normals):
+            step = linalg.lstsq(
+                self.equalities.matrix * self.width, self.equalities.slack(point), cond=1e-11
+            )[0]
+            point = point + step * self.width
+        return np.clip(point, self.lower, self.upper)

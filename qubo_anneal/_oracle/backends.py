@@ -1,0 +1,129 @@
+"""The ways in which quadratic models reach a sampler."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import dimod
+import numpy as np
+
+from .._run import Run
+from .._types import Floats
+from .models import Models
+from .samplers import Capacity, capacity_of, listed_keywords
+
+# Many short anneals beat a few long ones: the next cube is a fresh chance anyway.
+_SWEEPS = 10
+_BETA_RANGE = (0.5, 100.0)  # for models whose typical coupling is 1
+
+
+@dataclass
+class Usage:
+    calls: Counter[str] = field(default_factory=Counter)  # by sampler
+    reads: int = 0
+    qpu_seconds: float = 0.0
+    totals: dict[str, float] = field(default_factory=dict)  # whatever else a backend adds up
+
+
+class Backend(Protocol):
+    capacity: Capacity
+
+    def sample(self, models: Models, reads: int, run: Run, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yield the rows, as bits (agent, row, variable), for a few of the agents at a time and in order."""
+
+    def report(self) -> dict[str, Any]:
+        """Return further fields for the result."""
+
+
+class SamplerBackend:
+    """Any dimod sampler."""
+
+    def __init__(self, sampler: Any, parameters: Mapping[str, Any], vartype: Any, usage: Usage) -> None:
+        self.capacity = capacity_of(sampler)
+        self._sampler, self._parameters, self._vartype, self._usage = sampler, parameters, vartype, usage
+        self._name = "neal" if is_neal(sampler) else type(sampler).__name__
+        self._keywords = listed_keywords(sampler)
+        self._last_call_seconds = 0.0
+
+    def sample(self, models: Models, reads: int, run: Run, rng: np.random.Generator) -> Iterator[Floats]:
+        together = max(1, self.capacity.packed // models.size)
+        for first in range(0, len(models), together):
+            run.check_time(self._last_call_seconds)
+            began = time.perf_counter()
+            self._usage.calls[self._name] += 1
+            batch = models[first : first + together]
+            bits = self._call(batch, reads, rng)
+            self._last_call_seconds = time.perf_counter() - began
+            yield bits.reshape(len(bits), len(batch), models.size).transpose(1, 0, 2)
+
+    def _call(self, models: Models, reads: int, rng: np.random.Generator) -> Floats:
+        linear, couplings = models.side_by_side(self._vartype)
+        bqm = dimod.BinaryQuadraticModel.from_numpy_vectors(linear, couplings, 0.0, self._vartype)
+        sampleset = self._sampler.sample(
+            bqm, **self._own_keywords(len(linear), reads, rng) | dict(self._parameters)
+        )
+        return read_bits(sampleset, len(linear), self._usage)
+
+    def report(self) -> dict[str, Any]:
+        return {}
+
+    def _own_keywords(self, size: int, reads: int, rng: np.random.Generator) -> dict[str, Any]:
+        """Return our settings for those keywords that the sampler lists and the user has not settled."""
+        own: dict[str, Any] = {"seed": _seed(rng), "num_reads": reads}
+        given = self._parameters
+        if not given.keys() & {"beta_schedule", "Hp_field"}:
+            own |= {"beta_range": _BETA_RANGE, "num_sweeps": _SWEEPS * given.get("num_sweeps_per_beta", 1)}
+        if "initial_states_generator" in self._keywords - given.keys():
+            # The first read starts where the agents are, so that a short anneal does not undo what they have.
+            own["initial_states"] = np.full((1, size), min(self._vartype.value), np.int8), range(size)
+        if {"timeout", "num_restarts"} <= self._keywords - given.keys():
+            own |= {"timeout": None, "num_restarts": 0}  # tabu would let the clock decide
+        return {keyword: value for keyword, value in own.items() if keyword in self._keywords}
+
+
+class NealBackend(SamplerBackend):
+    """neal's compiled annealer, without the Python wrapper, which spends twice as long on sorting labels."""
+
+    _BETAS = np.geomspace(*_BETA_RANGE, _SWEEPS).tolist()
+
+    def _call(self, models: Models, reads: int, rng: np.random.Generator) -> Floats:
+        from dwave.samplers.sa.simulated_annealing import simulated_annealing
+
+        linear, couplings = models.side_by_side(dimod.SPIN)
+        states = 2 * rng.integers(2, size=(reads, len(linear)), dtype=np.int8) - 1
+        states[0] = -1
+        lists = [vector.tolist() for vector in (linear, *couplings)]
+        self._usage.reads += reads
+        return (simulated_annealing(reads, *lists, 1, self._BETAS, _seed(rng), states)[0] > 0).view(np.int8)
+
+
+def local_backend(sampler: Any, parameters: Mapping[str, Any], vartype: Any, usage: Usage) -> Backend:
+    is_plain_neal = is_neal(sampler) and not parameters and vartype is dimod.SPIN
+    return (NealBackend if is_plain_neal else SamplerBackend)(sampler, parameters, vartype, usage)
+
+
+def is_neal(sampler: Any) -> bool:
+    """Tell whether ``sample`` is neal's own, and not a subclass's or a wrapper."""
+    function = getattr(sampler.sample, "__func__", None)
+    return getattr(function, "__globals__", {}).get("__name__") == "dwave.samplers.sa.sampler"
+
+
+def read_bits(sampleset: dimod.SampleSet, size: int, usage: Usage) -> Floats:
+    """Return the rows that occurred, as bits of the variables 0 to ``size`` - 1, found by their labels."""
+    record, variables = sampleset.record, sampleset.variables
+    usage.reads += int(record.num_occurrences.sum())
+    rows = record.sample[record.num_occurrences > 0]
+    if not len(rows):
+        return np.empty((0, size), np.int8)
+    if list(variables) != list(range(size)):
+        columns = {label: column for column, label in enumerate(variables)}
+        if missing := [label for label in range(size) if label not in columns]:
+            raise ValueError(f"the sampler's rows lack the variable {missing[0]}; it must return them all")
+        rows = rows[:, [columns[label] for label in range(size)]]
+    return (rows > 0).astype(np.int8)
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1, 2**31))  # the range that all of Ocean's samplers take as a fixed seed

@@ -11,9 +11,16 @@ if not _os.path.isdir(_os.path.join(__path__[0], "reductions")):
     __path__.append(_os.path.dirname(__path__[0]))
 
 _HOMES = {
+    "minimize": "._minimize",
+    "HypercubeSampler": "._annealer.sampler",
+    "Quadratic": "._objectives.quadratic",
+    "SimulatedAnnealingSampler": "._samplers.annealing",
+    "SimulatedQuantumAnnealingSampler": "._samplers.quantum_annealing",
+    "QuantizedSearchSampler": "._samplers.quantized",
+    "TSPSampler": "._tours.sampler",
     "problems": ".problems",
     "reductions": ".reductions",
 }
 
-__all__ = ["problems", "reductions"]
+__all__ = list(_HOMES)
 __getattr__, __dir__ = _lazy_exports(__name__, _HOMES)

@@ -1,0 +1,88 @@
+"""A problem as the annealer sees it, checked and ready."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._objectives.base import Objective, make_objective
+from .._objectives.quadratic import Quadratic
+from .._regions.bounds import Box, read_bounds, read_start
+from .._regions.constraints import Constraints
+from .._regions.domain import Domain, read_domain
+from .._regions.reading import read_constraints
+from .._regions.region import Region, split_rows
+from .._types import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Problem:
+    objective: Objective
+    box: Box  # holds every allowed point
+    domain: Domain
+    constraints: Constraints
+    x0: Floats | None
+
+    def infeasibility(self, points: Floats) -> Floats:
+        """Return 0 for each feasible point, and more the further one is from feasible."""
+        total = (
+            self.constraints.violations(points).sum(axis=1)
+            if len(self.constraints)
+            else np.zeros(len(points))
+        )
+        if not self.domain.is_continuous:
+            # A point outside its domain is no answer at all, and so ranks after every other.
+            total += np.where(self.domain.violations(points) > 0, 1e30, 0.0)
+        return total
+
+    def violation(self, point: Floats) -> float:
+        """Return the largest violation of any constraint, in the user's units."""
+        excess = self.constraints.excess(self.constraints.values(point[None]))
+        return float(np.abs(excess).max(initial=self.domain.violations(point[None])[0]))
+
+    def region(self, rows: Bools) -> Region:
+        """Return the box, cut by those of the linear rows that ``rows`` marks."""
+        constraints, chosen = self.constraints, np.flatnonzero(rows)
+        sides = split_rows(constraints.matrix[chosen], constraints.lower[chosen], constraints.upper[chosen])
+        return Region(self.box.lower, self.box.upper, *sides)
+
+
+def read_problem(
+    objective: Any,
+    bounds: Any,
+    *,
+    x0: Any = None,
+    constraints: Any = None,
+    integrality: Any = None,
+    cardinality: Any = None,
+    args: Any = (),
+    vectorized: bool = False,
+    jac: Callable[..., Any] | None = None,
+) -> Problem:
+    is_matrix = isinstance(objective, Quadratic)
+    size = len(objective.linear) if is_matrix else None if x0 is None else np.size(x0)
+    given = read_bounds(bounds, size)
+    if is_matrix and size != len(given):
+        raise ValueError(
+            f"the objective has {size} variables, but bounds has {len(given)}; give a pair for each"
+        )
+    domain = read_domain(given, integrality, cardinality)
+    box = Box(domain.lower, domain.upper, given.labels)
+    widest = Box(np.minimum(box.lower, given.lower), np.maximum(box.upper, given.upper), given.labels)
+    start = None if x0 is None else read_start(x0, widest)
+    conditions = read_constraints(constraints, box)
+    if start is not None and domain.is_continuous:
+        _check_linear_rows(start, conditions)
+    function = make_objective(objective, box.labels, args=args, vectorized=vectorized, jac=jac)
+    return Problem(function, box, domain, conditions, start)
+
+
+def _check_linear_rows(start: Floats, constraints: Constraints) -> None:
+    excess = np.abs(constraints.excess(constraints.values(start[None]))[0, : len(constraints.matrix)])
+    allowed = 1e-8 * np.abs(constraints.matrix) @ np.abs(start) + constraints.tolerance[: len(excess)]
+    for row in np.flatnonzero(excess > allowed):
+        raise ValueError(
+            f"x0 is outside the region: it misses linear constraint row {row} by {excess[row]:.3g}; "
+            "correct it, or leave x0 out"
+        )

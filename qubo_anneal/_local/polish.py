@@ -1,0 +1,97 @@
+"""Takes a point to the nearest local minimum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._regions.constraints import Constraints
+from .._regions.domain import Domain
+from .._run import Run
+from .._types import Floats
+from .constrained import DENSE_LIMIT, FramedConstraints
+from .frame import Frame
+from .searches import Search, quasi_newton, sequential_quadratic
+
+ROUGH = 1e-6  # a precision that is enough to compare minima
+_FORWARD, _CENTRAL, _FINE = 1e-8, -1e-6, -1e-10  # steps of finite differences, as Frame takes them
+_MOST_RESTARTS = 6
+_MOST_INTEGERS_REFITTED = 20
+
+
+@dataclass(frozen=True)
+class Polisher:
+    run: Run
+    domain: Domain
+    constraints: Constraints
+    search: Search
+
+    def rough(self, point: Floats, tol: float, rng: np.random.Generator) -> tuple[Floats, float]:
+        """Descend in the continuous variables that ``point`` holds. Return the end, and the value there."""
+        return self.descend(point, *self._ranges(point), tol, rng)
+
+    def descend(
+        self,
+        point: Floats,
+        lower: Floats,
+        upper: Floats,
+        tol: float,
+        rng: np.random.Generator,
+        difference: float = _FORWARD,
+    ) -> tuple[Floats, float]:
+        frame = Frame(self.run, np.clip(point, lower, upper), lower, upper, difference)
+        end = frame.origin
+        if len(frame.free) and np.isfinite(frame.start_value):
+            if len(self.constraints):
+                end = FramedConstraints(self.constraints, frame).descend(self.search, tol, rng)
+            else:
+                end = self.search(frame.task, end, tol, rng)
+                if self.search is quasi_newton and tol < ROUGH and len(end) <= DENSE_LIMIT:
+                    # Its weaker line search goes on along a kink, where L-BFGS-B gives up.
+                    further = sequential_quadratic(frame.task, end, tol)
+                    end = min(end, further, key=frame.task.value)
+        return frame.point(end), frame.raw_value(end)
+
+    def finish(self, tol: float, rng: np.random.Generator) -> None:
+        """Refine the run's best point until that stops helping."""
+        tally = self.run.tally
+        for restart in range(_MOST_RESTARTS):
+            assert tally.x is not None
+            before = tally.infeasibility, tally.fun
+            point = self.domain.nearest(tally.x, self.domain.largest(tally.x))
+            end, _ = self.descend(point, *self._ranges(point), tol, rng, _FINE if restart % 2 else _CENTRAL)
+            if self.domain.count[0]:
+                self.run.evaluate(self.domain.nearest(end, self.domain.held(point))[None])
+            is_settled = tally.infeasibility == before[0] and before[1] - tally.fun <= 1e-12 * abs(tally.fun)
+            if (
+                self.search is not quasi_newton
+                or tol >= ROUGH
+                or (is_settled and (restart or self.run.objective.has_gradient))
+            ):
+                break
+
+    def step_integers(self, point: Floats, value: float, rng: np.random.Generator) -> None:
+        """Move one integer at a time by 1 and refit the continuous variables, for as long as that helps."""
+        domain = self.domain
+        integers = np.flatnonzero(domain.is_integer & (domain.ceiling > domain.floor))
+        if domain.is_integer.all() or len(integers) > _MOST_INTEGERS_REFITTED:
+            return
+
+        def rank(end: Floats, end_value: float) -> tuple[float, float]:
+            return float(self.constraints.violations(end[None]).sum()), end_value
+
+        best, seen = rank(point, value), {point[integers].tobytes()}
+        pending = steps = [(index, sign) for index in rng.permutation(integers) for sign in (-1, 1)]
+        while pending:
+            (index, sign), *pending = pending
+            trial = point.copy()
+            trial[index] += sign
+            trial = domain.nearest(trial, domain.held(point))
+            if trial[integers].tobytes() not in seen:
+                seen.add(trial[integers].tobytes())
+                end, end_value = self.rough(trial, ROUGH, rng)
+                if rank(end, end_value) < best:
+                    point, best, pending = end, rank(end, end_value), [(index, sign), *steps]
+
+    def _ranges(self, point: Floats) -> tuple[Floats, Floats]:
+        lower, upper = self.domain.ranges(self.domain.held(point))
+        return np.where(self.domain.is_integer, point, lower), np.where(self.domain.is_integer, point, upper)

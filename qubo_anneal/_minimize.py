@@ -1,0 +1,103 @@
+"""The one-call interface."""
+
+import time
+from collections.abc import Callable, Mapping
+from contextlib import closing
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from ._annealer.method import read_method
+from ._annealer.problem import read_problem
+from ._annealer.solve import solve
+from ._oracle.connection import Connection
+from ._run import Limits, make_rng
+
+
+def minimize(
+    objective: Any,
+    bounds: Any = None,
+    *,
+    x0: Any = None,
+    constraints: Any = None,
+    integrality: Any = None,
+    cardinality: int | tuple[int, int] | None = None,
+    args: Any = (),
+    vectorized: bool = False,
+    jac: Callable[..., Any] | None = None,
+    sampler: Any = "auto",
+    sampler_params: Mapping[str, Any] | None = None,
+    maxiter: int | None = None,
+    maxfun: int | None = None,
+    max_time: float | None = None,
+    qpu_seconds: float | None = None,
+    target: float | None = None,
+    rng: Any = None,
+    callback: Callable[[OptimizeResult], Any] | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> OptimizeResult:
+    """Find the global minimum of ``objective`` within ``bounds``, with a dimod sampler as the oracle.
+
+    >>> result = minimize("(x - 1)^2 + (y + 2)^2", {"x": (-5, 5), "y": (-5, 5)}, rng=0)
+    >>> result.x.round(6)
+    array([ 1., -2.])
+
+    Args:
+        objective: A formula string, a sympy expression, a ``Quadratic``, or a function ``f(x, *args)``.
+        bounds: ``{name or symbol: (lower, upper)}``, whose order is the order of ``x``. For a function,
+            also a list of pairs or SciPy's ``Bounds``.
+        x0: One agent's starting point, in the order of ``bounds`` or by name.
+        constraints: One or a list of: relations as strings or sympy objects, SciPy's ``LinearConstraint``
+            and ``NonlinearConstraint``, and SciPy's dicts.
+        integrality: The names of the integer variables, or a code for each variable as in SciPy's ``milp``:
+            0 continuous, 1 integer, 2 zero or within its bounds, 3 both.
+        cardinality: K for at most K non-zero variables, or ``(least, most)``: ``(K, K)`` is exactly K.
+        args: Further arguments of the function and of ``jac``.
+        vectorized: The function takes an array (variables, points), and returns a value for each column.
+        jac: The function's gradient. Without it, the local search takes differences.
+        sampler: ``"auto"``, ``"qpu"``, ``"neal"``, ``"sa"``, ``"sqa"``, ``"quantized"`` or any dimod sampler.
+        sampler_params: Keywords for the sampler, passed on untouched.
+        maxiter: The number of annealing steps.
+        maxfun: A hard cap on evaluations. A single term counts as its share of the whole formula.
+        max_time: A hard cap in seconds, set-up included. Without ``maxiter``, the run fills its caps.
+        qpu_seconds: A hard cap on the QPU time that is charged; 1 s by default.
+        target: Stop at the first feasible point with this value or less.
+        rng: A seed or a numpy ``Generator``.
+        callback: Called with the result so far after each step. Raise ``StopIteration`` to stop.
+        progress: Show a progress bar.
+        **options: The method's parts, such as ``surrogate`` and ``polish``: see ``HypercubeSampler``.
+
+    Returns:
+        SciPy's ``OptimizeResult`` with ``x``, ``fun``, ``success``, ``status``, ``message``, ``nfev``,
+        ``nit``, ``maxcv`` (the largest constraint violation), ``oracle_calls``, ``oracle_reads``,
+        ``samplers`` (the calls that each answered), ``qpu_seconds`` and ``error``. After Ctrl-C or a failure
+        it holds the best point so far, with ``success`` false.
+    """
+    started = time.perf_counter()
+    method = read_method("minimize", options, also_known=tuple(minimize.__kwdefaults__ or ()))
+    limits = Limits.checked(maxiter, maxfun, max_time, target)
+    problem = read_problem(
+        objective,
+        bounds,
+        x0=x0,
+        constraints=constraints,
+        integrality=integrality,
+        cardinality=cardinality,
+        args=args,
+        vectorized=vectorized,
+        jac=jac,
+    )
+    generator = make_rng(rng)
+    with closing(Connection(sampler, qpu_seconds)) as connection:
+        return solve(
+            problem,
+            method,
+            connection,
+            sampler_params,
+            limits,
+            generator,
+            started=started,
+            callback=callback,
+            progress=progress,
+        )

@@ -5,15 +5,16 @@ heavy packages inside ``run``, so that ``--help`` is quick.
 """
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
-from types import ModuleType
+from importlib import import_module
 
 from .. import __version__
 from .output import BAD_INPUT, INTERRUPTED
 
-COMMANDS: dict[str, ModuleType] = {}
+COMMANDS = ("minimize", "portfolio", "sample", "tsp")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,17 +25,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, command in COMMANDS.items():
-        command.add_arguments(commands.add_parser(name, help=command.SUMMARY, description=command.SUMMARY))
-    args = parser.parse_args(argv)
+    for name in COMMANDS:
+        command = import_module(f".{name}", __package__)
+        command_parser = commands.add_parser(name, help=command.SUMMARY, description=command.SUMMARY)
+        command_parser.set_defaults(run=command.run)
+        command.add_arguments(command_parser)
+    args = parser.parse_args(_keep_formulas_positional(sys.argv[1:] if argv is None else argv))
 
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
-            return COMMANDS[args.command].run(args)
+            return args.run(args)
         except (ValueError, OSError) as error:
             print(f"qubo-anneal {args.command}: error: {error}", file=sys.stderr)
             return BAD_INPUT
         except KeyboardInterrupt:
             print("interrupted", file=sys.stderr)
             return INTERRUPTED
+
+
+def _keep_formulas_positional(argv: Sequence[str]) -> list[str]:
+    """Put a space before a value such as -x^2 or -1e3, which argparse would take for an unknown option."""
+    return [
+        f" {word}" if re.match(r"-(?!-|h$|$)", word) and "minimize" in argv[:1] else word for word in argv
+    ]

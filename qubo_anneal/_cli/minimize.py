@@ -1,0 +1,111 @@
+"""``qubo-anneal minimize FORMULA --bounds ...``"""
+
+import argparse
+import re
+import sys
+from typing import Any
+
+from .options import add_run_arguments, run_keywords
+from .output import INTERRUPTED, SOLVED, UNSOLVED, to_json
+
+SUMMARY = "Find the minimum of a formula within bounds."
+
+_BOUND = re.compile(r"(?P<names>[^=]+)=\s*[\[(]?(?P<lower>[^:,]+?)(?::|,|\.\.)(?P<upper>[^:,]+?)[\])]?")
+_FIELDS = (
+    "fun",
+    "success",
+    "status",
+    "message",
+    "maxcv",
+    "nfev",
+    "nit",
+    "oracle_calls",
+    "samplers",
+    "qpu_seconds",
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = 'example: qubo-anneal minimize "(x - 1)^2 + sin(5*y)" --bounds x=-2:2 y=0:3'
+    parser.add_argument("formula", help="arithmetic with ^ for powers, or - to read it from standard input")
+    parser.add_argument(
+        "--bounds",
+        required=True,
+        nargs="+",
+        action="extend",
+        metavar="NAME=LOWER:UPPER",
+        help="a range for each variable; x,y=0:1 sets two",
+    )
+    parser.add_argument(
+        "--constraint", action="append", metavar="RELATION", help='such as "x + y <= 1"; may be repeated'
+    )
+    parser.add_argument(
+        "--integer", nargs="+", action="extend", metavar="NAME", help="variables that are whole numbers"
+    )
+    parser.add_argument("--cardinality", type=int, metavar="K", help="at most K variables are not zero")
+    parser.add_argument(
+        "--surrogate", help="auto, taylor, chebyshev, legendre, interpolation or least_squares"
+    )
+    parser.add_argument(
+        "--no-polish", dest="polish", action="store_false", help="skip the final local search"
+    )
+    parser.add_argument("--maxiter", type=float, metavar="N", help="the number of annealing steps")
+    parser.add_argument("--maxfun", type=float, metavar="N", help="a cap on evaluations")
+    parser.add_argument("--target", type=float, metavar="VALUE", help="stop at this value or below")
+    add_run_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from .._minimize import minimize
+    from .._objectives.formula import MAX_LENGTH
+    from .._run import Status
+
+    bounds = _read_bounds(args.bounds)
+    result = minimize(
+        sys.stdin.read(MAX_LENGTH + 1).lstrip("\ufeff") if args.formula == "-" else args.formula,
+        bounds,
+        constraints=args.constraint,
+        integrality=args.integer,
+        **{
+            name: getattr(args, name)
+            for name in ("cardinality", "surrogate", "polish", "maxiter", "maxfun", "target")
+        },
+        **run_keywords(args),
+    )
+    point = dict(zip(bounds, result.x.tolist(), strict=True))
+    print(
+        to_json({"x": point} | {name: result[name] for name in _FIELDS})
+        if args.json
+        else _report(point, result)
+    )
+    if not result.success:
+        print(result.message, file=sys.stderr)
+    return SOLVED if result.success else INTERRUPTED if result.status == Status.INTERRUPTED else UNSOLVED
+
+
+def _read_bounds(texts: list[str]) -> dict[str, tuple[float, float]]:
+    from .._objectives.formula import parse_formula
+
+    bounds = {}
+    for text in texts:
+        match = _BOUND.fullmatch(text.strip())
+        if not match:
+            raise ValueError(f"--bounds {text!r} must look like x=-5:5, or x,y=0:1 for several variables")
+        try:
+            lower, upper = (parse_formula(match[end], {}).scale for end in ("lower", "upper"))
+        except ValueError:
+            raise ValueError(f"--bounds {text!r} must hold two finite numbers, such as x=-5:2*pi") from None
+        for name in map(str.strip, match["names"].split(",")):
+            if name in bounds:
+                raise ValueError(f"--bounds gives {name!r} twice; keep one range")
+            bounds[name] = lower, upper
+    return bounds
+
+
+def _report(point: dict[str, float], result: Any) -> str:
+    rows = [("minimum" if result.success else "best so far", result.fun), *point.items()]
+    if result.maxcv:
+        rows.append(("violation", result.maxcv))
+    width = max(len(name) for name, _ in rows)
+    effort = f"{result.nfev:,} evaluations, {result.oracle_calls:,} oracle calls"
+    return "\n".join([*(f"{name:<{width}}  {value: .12g}" for name, value in rows), effort])

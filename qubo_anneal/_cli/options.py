@@ -1,0 +1,25 @@
+"""The options of every command that runs the annealer."""
+
+import argparse
+import sys
+from typing import Any
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--sampler", default="auto", help="the oracle: auto (default), neal, sa, sqa or quantized"
+    )
+    parser.add_argument(
+        "--max-time", type=float, metavar="SECONDS", help="a cap on the time, which the search fills"
+    )
+    parser.add_argument("--seed", type=int, help="makes the run repeatable")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def run_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "sampler": args.sampler,
+        "max_time": args.max_time,
+        "rng": args.seed,
+        "progress": sys.stderr.isatty(),
+    }

@@ -4,6 +4,7 @@ import common  # isort: skip
 
 import csv
 import functools
+import hashlib
 import itertools
 import math
 import os
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 from typing import Any
 
@@ -87,14 +89,26 @@ def methods(quick: bool) -> None:
 
 
 def threads(quick: bool) -> None:
-    def rows() -> Iterator[list[object]]:
-        for name, bqm in models():
-            calls = [warm(SA, bqm, num_reads=64, num_threads=count) for count in (1, 2)]
-            (one, _), (two, _) = race(calls, 5 if quick else 25)
-            same = np.array_equal(*(call(seed=1).record for call in calls))
-            yield [name, f"{one * 1e3:.1f}", f"{two * 1e3:.1f}", f"{one / two:.2f}", same]
+    def hashing(count: int) -> None:
+        """Do work that splits perfectly, to show what a second thread can gain on this machine."""
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(hashlib.sha256, [block, block]))
 
-    common.print_table(["Model", "One thread, ms", "Two threads, ms", "Ratio", "Same samples"], rows())
+    block = bytes(30_000_000)
+    pairs = {"Control: SHA-256": [functools.partial(hashing, count) for count in (1, 2)]}
+    for name, bqm in models():
+        pairs[name] = [warm(SA, bqm, num_reads=64, num_threads=count, seed=0) for count in (1, 2)]
+        if not np.array_equal(*(call().record for call in pairs[name])):
+            raise RuntimeError(f"the samples of {name} depend on the number of threads")
+    rounds = range(5 if quick else 40)
+    times = np.array([[[common.timed(call)[1] for call in pair] for pair in pairs.values()] for _ in rounds])
+    summaries = np.median(times, axis=0), times.min(axis=0)
+    rows = (
+        [name, *(f"{one * 1e3:.1f} / {two * 1e3:.1f} = {one / two:.2f}" for one, two in cells)]
+        for name, *cells in zip(pairs, *summaries, strict=True)
+    )
+    print("Milliseconds on one thread / on two; the samples are the same\n")
+    common.print_table(["Work", "Median", "Fastest"], rows)
 
 
 def small(quick: bool) -> None:

@@ -46,8 +46,8 @@ class Model:
         self.offset = float(offset)
         self._terms = (
             np.ascontiguousarray(biases, np.float64),
-            rows.astype(np.uint32),
-            columns.astype(np.uint32),
+            np.ascontiguousarray(rows, np.int32).view(np.uint32),
+            np.ascontiguousarray(columns, np.int32).view(np.uint32),
             np.ascontiguousarray(couplings, np.float64),
             self.vartype is dimod.SPIN,
         )
@@ -72,11 +72,9 @@ class Model:
         room = max(0.999 * top - self._largest_degree - 2, 1.0)
         exponent = math.floor(math.log2(room) - math.log2(self._largest_field or 1.0))
         scale = 2.0 ** min(exponent, 1000)
-        linear, weights = np.empty(self.size, np.int64), np.empty(len(self.weights), np.int64)
+        linear, weights = np.empty(self.size, dtype), np.empty(len(self.weights), dtype)
         error = _round_rows(self.starts, self.weights, self.linear, scale, weights, linear)
-        return Rounded(
-            linear.astype(dtype, copy=False), weights.astype(dtype, copy=False), scale, error / scale
-        )
+        return Rounded(linear, weights, scale, error / scale)
 
     def energies(self, words: NDArray[np.uint32]) -> NDArray[np.float64]:
         """Return the energy of every lane of ``words`` (see ``side_by_side``), from the unrounded biases."""
@@ -87,7 +85,7 @@ class Model:
     def _check_biases(self) -> None:
         biases, rows, columns, couplings, _ = self._terms
         for values in (biases, couplings):
-            if not np.abs(values).max(initial=0.0) <= _LARGEST_BIAS:
+            if not -_LARGEST_BIAS <= values.min(initial=0.0) <= values.max(initial=0.0) <= _LARGEST_BIAS:
                 at = int(np.argmin(np.abs(values) <= _LARGEST_BIAS))
                 ends = (at,) if values is biases else (int(columns[at]), int(rows[at]))
                 names = " and ".join(repr(self.variables[end]) for end in ends)

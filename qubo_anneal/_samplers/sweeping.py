@@ -21,6 +21,7 @@ from .states import starting_states
 DEFAULT_SWEEPS = 1000
 MAX_SWEEPS = 10**15
 
+_WIDTHS = np.int16, np.int32, np.int64
 _TOLERANCE = 0.02  # the rounding error that a flip's cost may have, in temperatures
 _NARROW_SECONDS = 0.005  # shorter calls skip the 16-bit kernels, and so never wait for them to compile
 _THREAD_SECONDS = 0.001  # the least work that pays for a thread
@@ -173,14 +174,15 @@ def _compile_set_up() -> None:
     """Compile the kernels that prepare a model, before a time limit starts to count."""
     model = Model(dimod.BinaryQuadraticModel(1, dimod.SPIN))
     energy_scales(model)
-    model.rounded(np.int32)
+    for dtype in _WIDTHS:
+        model.rounded(dtype)
     model.energies(side_by_side(np.zeros((1, 1), np.uint8)))
 
 
 def _roundings(model: Model, coldest: float, *, narrow: bool) -> list[Rounded]:
     """Return ever finer roundings, up to one that is fine enough for the coldest sweep."""
     ladder = []
-    for dtype in (np.int16, np.int32, np.int64)[0 if narrow else 1 :]:
+    for dtype in _WIDTHS[0 if narrow else 1 :]:
         ladder.append(model.rounded(dtype))
         if ladder[-1].error <= _TOLERANCE * coldest:
             break

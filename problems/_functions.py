@@ -132,7 +132,7 @@ _ENTRIES = {
     "schaffer_2": _Entry(_schaffer_2, [(-4, 4)], 0.0, (0.0,), 2, True),
     # Seok and Kim give (522.16, 413.32), with 0.089. That is the best interior minimum: the edge is lower.
     "shifted_eggholder": _Entry(
-        lambda x: 977 + _eggholder(x), [(400, 600), (300, 500)], -15.7401284, (600, 356.3149), 2, True
+        lambda x: 977 + _eggholder(x), [(400, 600), (300, 500)], -15.7401284, (600, 356.27513), 2, True
     ),
     "xin_she_yang_4": _Entry(_xin_she_yang_4, [(-5, 5)], 1.0),
 }

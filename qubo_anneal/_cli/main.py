@@ -5,6 +5,7 @@ heavy packages inside ``run``, so that ``--help`` is quick.
 """
 
 import argparse
+import os
 import re
 import sys
 import warnings
@@ -12,7 +13,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
-from .output import BAD_INPUT, INTERRUPTED
+from .output import BAD_INPUT, INTERRUPTED, SOLVED
 
 COMMANDS = ("minimize", "portfolio", "sample", "tsp")
 
@@ -36,6 +37,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
             return args.run(args)
+        except BrokenPipeError:  # the reader, such as head, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return SOLVED
         except (ValueError, OSError) as error:
             print(f"qubo-anneal {args.command}: error: {error}", file=sys.stderr)
             return BAD_INPUT

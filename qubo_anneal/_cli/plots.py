@@ -1,5 +1,7 @@
 """The commands' pictures. matplotlib is imported on first use, and never needs a display."""
 
+from __future__ import annotations
+
 import io
 import os
 from collections.abc import Sequence
@@ -12,6 +14,9 @@ if TYPE_CHECKING:
     import numpy as np
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
+
+    from ..problems._frontier import Frontier
+    from ..problems._market import Market
 
 PLOT_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _MOST_LABELS = 40
@@ -27,14 +32,14 @@ def plot_format(path: str | os.PathLike[str]) -> str:
     return ending
 
 
-def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Replace ``path`` with the whole picture, or leave it as it was."""
     picture = io.BytesIO()
     figure.savefig(picture, format=plot_format(path), dpi=150, bbox_inches="tight")
     write_atomically(path, picture.getvalue())
 
 
-def tour_figure(points: "NDArray[np.float64]", names: Sequence[str], title: str) -> "Figure":
+def tour_figure(points: NDArray[np.float64], names: Sequence[str], title: str) -> Figure:
     """Draw the closed tour through ``points``, which are in visiting order."""
     from matplotlib.figure import Figure
 
@@ -50,4 +55,23 @@ def tour_figure(points: "NDArray[np.float64]", names: Sequence[str], title: str)
         for name, point in zip(names, points, strict=True):
             axes.annotate(name[:20], point, (4, 4), textcoords="offset points", size=8, parse_math=False)
     axes.set_title(title, parse_math=False)
+    return figure
+
+
+def frontier_figure(market: Market, frontier: Frontier, unconstrained: Frontier, title: str) -> Figure:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import PercentFormatter
+
+    figure = Figure(figsize=(8, 5.5))
+    axes = figure.add_subplot(
+        xlabel="standard deviation for one period", ylabel="expected return for one period"
+    )
+    axes.plot(unconstrained.variances**0.5, unconstrained.returns, color="0.3", label="no limits on holdings")
+    axes.plot(frontier.variances**0.5, frontier.returns, "o", markersize=5, label="within the limits")
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # an outlying asset must not squeeze the curves
+    axes.plot(market.cov.diagonal() ** 0.5, market.mean, ".", color="0.7", label="single assets", zorder=0)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    axes.set_title(title, parse_math=False)
+    axes.legend(loc="upper left")
     return figure

@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._files import write_atomically
-from .frontier_plot import frontier_figure
 from .options import add_run_arguments, run_keywords
 from .output import INTERRUPTED, SOLVED, UNSOLVED, as_spreadsheet_text, check_destinations, to_json
-from .plots import plot_format, save_figure
+from .plots import frontier_figure, plot_format, save_figure
 
 if TYPE_CHECKING:
     from ..problems._frontier import Frontier

@@ -21,7 +21,8 @@ def scatter_sum(index: Ints, values: Floats, size: int) -> Floats:
     """Return, for each row of ``values``, the sum of the entries with each ``index`` below ``size``."""
     rows = len(values)
     flat = index + size * np.arange(rows)[:, None]
-    return np.bincount(flat.ravel(), values.ravel(), rows * size).reshape(rows, size)
+    sums = np.bincount(flat.ravel(), values.ravel(), rows * size)
+    return sums.astype(float, copy=False).reshape(rows, size)  # bincount of nothing gives integers
 
 
 class TermGraph:

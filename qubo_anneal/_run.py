@@ -150,6 +150,18 @@ class Run:
             done += len(batch)
         return values
 
+    def value(self, point: Floats) -> float:
+        """Evaluate one point, at less cost than a batch of one."""
+        points = np.minimum(np.maximum(point, self.lower), self.upper)[None]
+        self.charge(1)
+        began = time.perf_counter()
+        values = self.objective.values(points)
+        value = float(values[0])
+        if self.tally.fun <= value < math.inf and not self.tally.infeasibility:
+            self._last_call_seconds = time.perf_counter() - began
+            return value
+        return float(self._record(points, values, began)[0])
+
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
         """Return both, for the price of one evaluation."""
         point = np.minimum(np.maximum(point, self.lower), self.upper)

@@ -1,7 +1,7 @@
 """Choosing a sampler, and what can be told about one without calling it."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -9,14 +9,17 @@ from typing import Any
 import dimod
 
 from .._checks import by_name
+from .._qpu.family import family_of
 
 
 def _exported(module: str, name: str) -> Callable[[], Any]:
     return lambda: getattr(import_module(module), name)()
 
 
+# Connection puts the QPU in the place of the first two, if there is a token.
 _NAMED = {
     "auto": _exported("neal", "SimulatedAnnealingSampler"),
+    "qpu": _exported("neal", "SimulatedAnnealingSampler"),
     "neal": _exported("neal", "SimulatedAnnealingSampler"),
     "sa": _exported("qubo_anneal", "SimulatedAnnealingSampler"),
     "sqa": _exported("qubo_anneal", "SimulatedQuantumAnnealingSampler"),
@@ -43,7 +46,7 @@ class Capacity:
 
 
 def capacity_of(sampler: Any) -> Capacity:
-    family = list(_with_descendants(sampler))
+    family = list(family_of(sampler))
     classes = {kind.__name__ for member in family for kind in type(member).__mro__}
     keywords = {keyword for member in family for keyword in listed_keywords(member)}
     if any(isinstance(member, dimod.ExactSolver) for member in family):
@@ -60,9 +63,3 @@ def capacity_of(sampler: Any) -> Capacity:
 
 def listed_keywords(sampler: Any) -> set[str]:
     return set(getattr(sampler, "parameters", None) or ())
-
-
-def _with_descendants(sampler: Any) -> Iterator[Any]:
-    yield sampler
-    for child in getattr(sampler, "children", None) or ():
-        yield from _with_descendants(child)

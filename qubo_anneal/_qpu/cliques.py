@@ -1,0 +1,188 @@
+"""Disjoint clique embeddings in a sampler's graph, each found once."""
+
+import itertools
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .._types import Ints
+
+Chains = list[list[int]]
+
+_LATTICES = ("pegasus", "zephyr", "chimera")
+_SIZES = (
+    4,
+    8,
+    12,
+    16,
+    24,
+    32,
+    48,
+    64,
+    96,
+    128,
+)  # few, so that slots are reused; a small one has short chains
+_MOST_BY_SEARCH = 32  # beyond that, a heuristic search for cliques takes too long
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A place for a model of any shape. Qubits are positions in the sampler's ``nodelist``."""
+
+    chains: Ints  # (spin, place), padded with -1
+    links: Ints  # [i, j] is the qubit of chain i that is coupled to links[j, i]
+    bonds: Ints  # rows of (spin, qubit, qubit): the couplers that hold each chain together
+
+
+class Cliques:
+    """For any graph, by heuristic search."""
+
+    def __init__(self, nodes: Sequence[Any], edges: Sequence[tuple[Any, Any]]) -> None:
+        self.labels = list(nodes)
+        self._positions = {label: position for position, label in enumerate(nodes)}
+        self._graph = nx.empty_graph(len(nodes))
+        self._graph.add_edges_from((self._positions[u], self._positions[v]) for u, v in edges)
+        self._is_complete = self._graph.number_of_edges() == len(nodes) * (len(nodes) - 1) // 2
+        self._found: dict[int, tuple[list[Slot], Iterator[Slot]]] = {}
+        self._lock = threading.Lock()
+
+    @cached_property
+    def largest(self) -> int:
+        if self._is_complete:
+            return len(self.labels)
+        size = 1
+        while size < _MOST_BY_SEARCH and self._search(size + 1, self._graph):
+            size += 1
+        return size
+
+    def slot_size(self, spins: int) -> int:
+        return min(self.largest, next((size for size in _SIZES if size >= spins), self.largest))
+
+    def slot(self, size: int, number: int) -> Slot | None:
+        """Return one of the disjoint slots for ``size`` spins, or None if there are not so many."""
+        with self._lock:
+            slots, further = self._found.pop(size, ([], self._slots(size)))
+            slots.extend(itertools.islice(further, max(0, number + 1 - len(slots))))
+            self._found[size] = slots, further  # not after Ctrl-C, which ends the generator
+            return slots[number] if number < len(slots) else None
+
+    def _slots(self, size: int) -> Iterator[Slot]:
+        free, chains = self._graph.copy(), self._search(size, self._graph)
+        while slot := self._slot_among(chains, size):
+            yield slot
+            free.remove_nodes_from(itertools.chain(*chains))
+            chains = self._search(size, free)
+
+    def _search(self, size: int, graph: nx.Graph) -> Chains:
+        import minorminer
+
+        if self._is_complete or size == 1:
+            return [[qubit] for qubit in itertools.islice(graph, size)]
+        if not graph.number_of_edges():
+            return []
+        found = minorminer.find_embedding(nx.complete_graph(size), graph, random_seed=0, tries=2)
+        return list(found.values())
+
+    def _slot_among(self, chains: Chains, size: int) -> Slot | None:
+        """Choose ``size`` chains that are whole and all coupled to each other, if there are so many."""
+        owners = {qubit: spin for spin, chain in enumerate(chains) for qubit in chain}
+        links, bonds = np.full((len(chains), len(chains)), -1), []
+        for qubit, spin in owners.items():
+            for neighbour in self._graph.adj[qubit]:
+                if (other := owners.get(neighbour, -1)) > spin:
+                    links[spin, other], links[other, spin] = qubit, neighbour
+                elif other == spin and qubit < neighbour:
+                    bonds.append((spin, qubit, neighbour))
+        kept: list[int] = []
+        for spin, chain in enumerate(chains):
+            if (links[spin, kept] >= 0).all() and nx.is_connected(self._graph.subgraph(chain)):
+                kept.append(spin)
+        if len(kept := kept[:size]) < size:
+            return None
+        padded = np.array(list(itertools.zip_longest(*(chains[spin] for spin in kept), fillvalue=-1))).T
+        held = [(kept.index(spin), u, v) for spin, u, v in bonds if spin in kept]
+        return Slot(padded, links[np.ix_(kept, kept)], np.array(held, int).reshape(-1, 3))
+
+
+class LatticeCliques(Cliques):
+    """For D-Wave's lattices: Ocean finds one clique, and copies of it are moved across the chip.
+
+    Searching again for each slot takes seconds, and on a Zephyr with missing qubits it may never end.
+    """
+
+    def __init__(self, nodes: Sequence[Any], edges: Sequence[Any], family: str, shape: Sequence[int]) -> None:
+        from dwave.system import qpu_graph
+
+        super().__init__(nodes, edges)
+        lattice = qpu_graph(family, shape, nodes, edges)
+        self._family, self._cells = family, max(shape[: 2 if family == "chimera" else 1])
+        self._places = [lattice.nodes[label][f"{family}_index"] for label in nodes]
+        self._qubit_at = {place: qubit for qubit, place in enumerate(self._places)}
+        self._ocean = _oceans_cliques(lattice)
+
+    @cached_property
+    def largest(self) -> int:
+        return len(self._ocean.largest_clique())
+
+    def _slots(self, size: int) -> Iterator[Slot]:
+        is_taken = np.zeros(len(self.labels) + 1, bool)
+        is_taken[-1] = True  # stands for any missing qubit
+        shifts = range(-self._cells, self._cells + 1)
+        # A larger pattern has chains to spare for missing qubits, though it may have longer ones.
+        for spins in sorted({min(self.largest, size + spare) for spare in (size // 4, size // 2, 0)}):
+            pattern = sorted(self._ocean.find_clique_embedding(spins).values(), key=len)
+            places = [[self._places[self._positions[label]] for label in chain] for chain in pattern]
+            for shift in itertools.product(shifts, shifts):
+                chains = self._free_chains(places, shift, is_taken, spins - size)
+                if chains and (slot := self._slot_among(chains, size)):
+                    is_taken[slot.chains] = True
+                    yield slot
+
+    def _free_chains(self, places: list[Any], shift: tuple[int, int], is_taken: Any, spare: int) -> Chains:
+        chains = []
+        for pattern in places:
+            chain = [self._qubit_at.get(self._moved(place, *shift), -1) for place in pattern]
+            if not is_taken[chain].any():
+                chains.append(chain)
+            elif (spare := spare - 1) < 0:
+                return []
+        return chains
+
+    def _moved(self, place: tuple[int, ...], across: int, down: int) -> tuple[int, ...]:
+        if self._family == "chimera":
+            return place[0] + down, place[1] + across, *place[2:]
+        direction, line, *within, along = place
+        sideways, lengthways = (down, across) if direction else (across, down)
+        return (
+            direction,
+            line + sideways * (2 if self._family == "zephyr" else 1),
+            *within,
+            along + lengthways,
+        )
+
+
+def _oceans_cliques(lattice: nx.Graph) -> Any:
+    from minorminer.busclique import busgraph_cache
+
+    class InMemory(busgraph_cache):
+        def _fetch_cache(self, dirname: str, compute: Any, force_write: bool = False) -> Any:
+            return compute()
+
+    try:
+        cliques = busgraph_cache(lattice)
+        cliques.largest_clique()
+    except OSError:  # Ocean keeps its cache inside the environment, which may be read-only
+        cliques = InMemory(lattice)
+    return cliques
+
+
+@lru_cache(4)
+def cliques_of(
+    nodes: tuple[Any, ...], edges: tuple[Any, ...], family: Any, shape: tuple[int, ...]
+) -> Cliques:
+    return LatticeCliques(nodes, edges, family, shape) if family in _LATTICES else Cliques(nodes, edges)

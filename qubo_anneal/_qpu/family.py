@@ -1,0 +1,34 @@
+"""Finding the QPU, or the fixed graph, beneath a stack of composites."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+
+def family_of(sampler: Any) -> Iterator[Any]:
+    """Yield the sampler and all that it wraps, outermost first."""
+    yield sampler
+    children = getattr(sampler, "children", None)
+    if children is None and "child" in getattr(sampler, "__dict__", ()):  # DWaveCliqueSampler
+        children = [sampler.child]
+    for child in children or ():
+        yield from family_of(child)
+
+
+def properties_of(sampler: Any) -> Mapping[str, Any]:
+    return getattr(sampler, "properties", None) or {}
+
+
+def qpu_within(sampler: Any) -> Any:
+    """Return the member that is a QPU, or a mock of one; None if there is none."""
+    qpus = [member for member in family_of(sampler) if properties_of(member).get("category") == "qpu"]
+    return qpus[-1] if qpus else None
+
+
+def structure_within(sampler: Any) -> Any:
+    """Return the member whose graph a model must fit; None if the sampler takes any model."""
+    for member in family_of(sampler):
+        if getattr(member, "nodelist", None) is not None:
+            return member
+        if hasattr(type(member), "largest_clique_size") or hasattr(member, "find_embedding"):
+            break
+    return None

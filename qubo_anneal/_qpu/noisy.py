@@ -1,0 +1,106 @@
+"""A made-up QPU for tests that run offline."""
+
+import math
+import numbers
+from typing import Any
+
+import dimod
+import numpy as np
+from dwave.cloud.testing.mocks import qpu_problem_timing_data
+from dwave.samplers import SimulatedAnnealingSampler
+from dwave.system import qpu_graph
+from dwave.system.testing import MockDWaveSampler
+
+from .._checks import by_name, whole_number
+from .._run import make_rng
+from .budget import estimate_seconds
+
+_DEFAULT_SIZES = {"pegasus": 6, "zephyr": 4}
+_ANNEAL = {"num_sweeps": 100, "beta_range": (0.1, 10.0)}  # in the chip's units, so weak couplings are lost
+
+
+class NoisyQPUSampler(MockDWaveSampler):
+    """Ocean's mock QPU, with a seed, missing qubits, analogue noise, enforced limits and a realistic charge.
+
+    It anneals classically, so it tests a program and says nothing about how well real hardware would do.
+
+    Args:
+        topology: ``"pegasus"`` or ``"zephyr"``.
+        size: The lattice's side; by default 6 or 4. Full chips are Pegasus 16 and Zephyr 12.
+        noise: The standard deviation of the error on each bias, as a share of the top of its range.
+            Each job draws its errors afresh.
+        missing: The share of the qubits that do not work.
+        seed: Fixes the missing qubits and the answers to any sequence of calls.
+    """
+
+    def __init__(
+        self,
+        topology: str = "pegasus",
+        *,
+        size: int | None = None,
+        noise: float = 0.02,
+        missing: float = 0.02,
+        seed: Any = None,
+    ) -> None:
+        default = by_name("topology", topology, _DEFAULT_SIZES)
+        side = default if size is None else whole_number("size", size, 2)
+        if side > 32:
+            raise ValueError(f"size={side} is the lattice's side, not its qubits; use 32 or less")
+        for name, share in (("noise", noise), ("missing", missing)):
+            if not (isinstance(share, numbers.Real) and 0 <= share < 1):
+                raise ValueError(f"{name} is a share, at least 0 and below 1, not {share!r}")
+        self._noise, self._rng = noise, make_rng(seed, "seed")
+        shape = [side] if topology == "pegasus" else [side, 4]
+        qubits = sorted(qpu_graph(topology, shape, None, None))
+        super().__init__(
+            topology_type=topology,
+            topology_shape=shape,
+            broken_nodes=set(self._rng.choice(qubits, int(missing * len(qubits)), replace=False).tolist()),
+            properties={
+                "chip_id": type(self).__name__,
+                "problem_timing_data": qpu_problem_timing_data(),
+                "problem_run_duration_range": [0.0, 1e6],
+            },
+            substitute_sampler=SimulatedAnnealingSampler(),
+        )
+        self.mocked_parameters.add("auto_scale")
+
+    @dimod.bqm_structured
+    def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:
+        """Sample as ``DWaveSampler`` does. The energies are those of ``bqm``, without the noise."""
+        limits, rng = self.properties, self._rng
+        reads = whole_number("num_reads", parameters.get("num_reads", 1))
+        microseconds = 1e6 * estimate_seconds(self, len(bqm), parameters)
+        if reads > limits["num_reads_range"][1] or microseconds > limits["problem_run_duration_range"][1]:
+            raise ValueError(f"num_reads={reads} is beyond the limits on reads and run time; ask for fewer")
+
+        labels = list(bqm.variables)
+        fields, (rows, cols, couplings), _ = bqm.spin.to_numpy_vectors(labels)
+        fields, couplings = fields.astype(float), couplings.astype(float)
+        sums = np.bincount(np.append(rows, cols), np.tile(couplings, 2))
+        load = np.max(
+            [
+                _load(fields, limits["h_range"]),
+                _load(couplings, limits["extended_j_range"]),
+                _load(sums, limits["per_qubit_coupling_range"]),
+            ]
+        )
+        is_scaled = parameters.get("auto_scale", True)
+        if not math.isfinite(load) or (load > 1 and not is_scaled):
+            raise ValueError("a bias is outside the solver's ranges; scale the model, or leave auto_scale on")
+        scale = 1 / load if is_scaled and load else 1.0
+        fields = scale * fields + rng.normal(0, self._noise * limits["h_range"][1], len(fields))
+        couplings = scale * couplings + rng.normal(0, self._noise * limits["j_range"][1], len(couplings))
+        realised = dimod.BinaryQuadraticModel.from_numpy_vectors(
+            fields, (rows, cols, couplings), 0.0, dimod.SPIN, variable_order=labels
+        )
+        self.substitute_kwargs = {**_ANNEAL, "seed": int(rng.integers(1, 2**31))}
+        sampleset = super().sample(realised, **parameters).change_vartype(bqm.vartype)
+        sampleset.record.energy = bqm.energies(sampleset)
+        sampleset.info["timing"] = {"qpu_access_time": microseconds}
+        return sampleset
+
+
+def _load(values: Any, limits: Any) -> float:
+    """Return the factor by which ``values`` pass their range; at most 1 if they are within it."""
+    return float(np.maximum(values / limits[0], values / limits[1]).max(initial=0.0))

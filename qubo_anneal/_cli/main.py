@@ -15,7 +15,7 @@ from importlib import import_module
 from .. import __version__
 from .output import BAD_INPUT, INTERRUPTED, SOLVED
 
-COMMANDS = ("minimize", "portfolio", "sample", "tsp")
+COMMANDS = ("minimize", "portfolio", "sample", "solvers", "tsp")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

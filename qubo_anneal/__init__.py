@@ -28,6 +28,8 @@ _HOMES = {
     "gradient_circuit": "._stochastic.circuit",
     "inverse_transform_sample": "._stochastic.sampling",
     "metropolis_hastings": "._stochastic.sampling",
+    "MeteredComposite": "._qpu.meter",
+    "NoisyQPUSampler": "._qpu.noisy",
     "problems": ".problems",
     "reductions": ".reductions",
 }

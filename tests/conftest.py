@@ -1,4 +1,6 @@
 import os
+import runpy
+import socket
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,39 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("QUBO_ANNEAL_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
+GUARD = Path(__file__).resolve().parent / "hardware" / "guard"
+
+
+def _shut_out_the_world():
+    """Hide the user's Ocean settings and proxies from tests and their subprocesses; allow only loopback."""
+    for name in list(os.environ):
+        if name.startswith("DWAVE_") or name.lower().endswith("_proxy"):
+            del os.environ[name]
+    dead_end = socket.socket()  # holds a port on which nobody listens
+    dead_end.bind(("127.0.0.1", 0))
+    for api in ("API", "METADATA_API", "LEAP_API"):
+        os.environ[f"DWAVE_{api}_ENDPOINT"] = f"http://127.0.0.1:{dead_end.getsockname()[1]}/"
+    os.environ.update(DWAVE_CONFIG_FILE=os.devnull, DWAVE_CACHE_ENABLED="false", no_proxy="*")
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(GUARD), os.environ.get("PYTHONPATH")]))
+    runpy.run_path(str(GUARD / "sitecustomize.py"))
+    return dead_end
+
+
+_USERS_ENVIRONMENT = dict(os.environ)
+_DEAD_END = _shut_out_the_world()
+
+
+def pytest_unconfigure():
+    _DEAD_END.close()
+
+
+@pytest.fixture
+def real_qpu_environment():
+    """The environment as the user set it, for the one test that they may allow to reach real hardware."""
+    if _USERS_ENVIRONMENT.get("QUBO_ANNEAL_REAL_QPU") != "1" or "PYTEST_XDIST_WORKER" in os.environ:
+        pytest.skip("spends real QPU time: set QUBO_ANNEAL_REAL_QPU=1 and run it without xdist")
+    return _USERS_ENVIRONMENT
 
 
 @pytest.fixture(scope="session")

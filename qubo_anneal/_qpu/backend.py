@@ -44,7 +44,6 @@ class QPUBackend:
     ) -> None:
         self._session, self._usage, self._fallback = session, usage, fallback
         chip, budget = session.chip, session.budget
-        self._name = chip.name if chip.qpu is session.sampler else type(session.sampler).__name__
         self._parameters, self._chain_strength = dict(parameters), None
         if not chip.embeds_itself and "chain_strength" in parameters:
             self._chain_strength = positive_number("chain_strength", self._parameters.pop("chain_strength"))
@@ -181,7 +180,7 @@ class QPUBackend:
         usage.totals["largest_charge"] = self._session.budget.largest_charge
         self._add(unconfirmed_seconds=0.0 if job.is_confirmed else charge)
         if job.fault is None:
-            usage.calls[self._name] += 1
+            usage.calls[self._session.chip.name] += 1
             usage.reads += int(job.sampleset.record.num_occurrences.sum())
             self._add(jobs=1)
         elif not isinstance(job.error, CapSpent):

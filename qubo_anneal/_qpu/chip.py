@@ -38,7 +38,7 @@ class Chip:
             )
         self.is_bare = self.qpu is not None and structure is self.qpu  # nothing below us embeds or scales
         self.properties = limits = properties_of(self.qpu)
-        self.name = str(getattr(getattr(self.qpu, "solver", None), "name", None) or type(self.qpu).__name__)
+        self.name = str(getattr(getattr(sampler, "solver", None), "name", None) or type(sampler).__name__)
         self.most_field = _symmetric(limits.get("h_range", (-2, 2)))
         self.most_coupling = _symmetric(limits.get("j_range", (-1, 1)))
         self.most_bond = -limits.get("extended_j_range", (-self.most_coupling,))[0]

@@ -1,0 +1,163 @@
+"""The cap on QPU time, checked against the service's own account."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import dimod
+import numpy as np
+import pytest
+from dwave.system import DWaveCliqueSampler, DWaveSampler, EmbeddingComposite
+from dwave.system.testing import MockDWaveSampler
+
+import qubo_anneal as qa
+from qubo_anneal import problems
+from qubo_anneal._oracle.backends import Usage
+from qubo_anneal._oracle.connection import Connection
+from qubo_anneal._run import Limits, Run
+
+JOB = 0.021  # a little more than any one job costs on the small chips
+
+
+def test_qpu_spends_the_default_second_and_no_more(serve, glass):
+    service = serve(sweeps=5)
+    result = glass.minimize()
+    assert result.success
+    assert 0.9 < service.charged <= 1
+    assert result.qpu_seconds == pytest.approx(service.charged)
+
+
+def test_qpu_spreads_its_schedule_over_the_cap(serve, glass):
+    service, seen = serve(sweeps=5), []
+
+    def selection(values, temperature, level, rng):
+        seen.append((service.charged, level))
+        return values.argmin(axis=1)
+
+    result = glass.minimize(qpu_seconds=0.4, restarts=False, selection=selection, num_candidates=1)
+    spent, levels = np.array(seen).T
+    assert levels[-1] > 80 and np.corrcoef(spent, levels)[0, 1] > 0.95
+    assert result.fun == pytest.approx(glass.lowest())
+
+
+def test_qpu_stops_at_the_cap_before_maxiter(serve, glass):
+    service = serve()
+    result = glass.minimize(qpu_seconds=0.1, maxiter=5000)
+    assert result.success and result.nit < 50
+    assert service.charged <= 0.1
+
+
+def test_auto_goes_on_with_neal(serve, glass):
+    service = serve()
+    result = glass.minimize("auto", qpu_seconds=0.1, maxiter=40)
+    assert result.success and result.nit == 40
+    assert 0.1 - JOB < service.charged <= 0.1
+    assert result.samplers["stand_in_pegasus4"] == len(service.jobs) and result.samplers["neal"] > 20
+
+
+def test_charges_above_the_estimate_and_jobs_in_flight_are_reserved(serve, large_glass):
+    service = serve(surcharge=3, latency=0.1, sweeps=5)
+    result = large_glass.minimize(qpu_seconds=0.3)
+    assert service.most_in_flight > 1
+    assert 0.3 - 3 * JOB < service.charged <= 0.3
+    assert result.qpu_seconds == pytest.approx(service.charged)
+
+
+def test_a_cap_below_one_job_sends_nothing(serve, glass):
+    service = serve()
+    result = glass.minimize(qpu_seconds=0.001)
+    assert not result.success and "single job" in result.message
+    assert glass.minimize("auto", qpu_seconds=0.001, maxiter=5).success
+    assert not service.jobs
+
+
+def test_steps_that_fields_decide_cost_nothing_and_end(serve):
+    service = serve()
+    result = qa.minimize("(x - 1)^2 + cos(y)", {"x": (-5, 5), "y": (0, 6)}, sampler="qpu", rng=0)
+    assert result.x == pytest.approx([1, np.pi])
+    assert (service.jobs, result.oracle_calls, result.qpu["fixed_fraction"]) == ([], 0, 1)
+
+
+@pytest.mark.parametrize("sampler", ["auto", "qpu"])
+def test_one_cap_and_one_connection_hold_for_a_frontier(serve, sampler):
+    service, rng = serve(sweeps=5), np.random.default_rng(0)
+    history = rng.normal(0.01, 0.05, (60, 14))
+    market = problems.Market([f"a{i}" for i in range(14)], history.mean(axis=0), np.cov(history.T))
+    frontier = problems.efficient_frontier(
+        market, 12, cardinality=4, floor=0.05, sampler=sampler, qpu_seconds=0.3, rng=0
+    )
+    assert frontier.success and frontier.feasible.all()
+    assert 0.15 < service.charged <= 0.3
+    assert frontier.qpu_seconds == pytest.approx(service.charged)
+    assert service.requests["GET", "solvers"] == 2
+
+
+def test_time_spent_before_a_resume_counts():
+    connection, run = Connection(qa.NoisyQPUSampler(size=2), 0.5), Run(None, None, None, Limits())
+    connection.backend({}, dimod.SPIN, Usage(qpu_seconds=0.4), run, 1.0)
+    assert run.spent() == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize(
+    "make", [DWaveSampler, DWaveCliqueSampler, lambda: EmbeddingComposite(DWaveSampler())]
+)
+def test_a_users_own_qpu_sampler_is_capped(serve, glass, make):
+    service = serve()
+    with make() as sampler:
+        result = glass.minimize(sampler, qpu_seconds=0.15)
+    assert result.success and not service.rejections
+    assert 0.15 - 2 * JOB < service.charged <= 0.15
+    assert result.qpu_seconds == pytest.approx(service.charged)
+    assert result.oracle_calls == len(service.jobs)
+
+
+@pytest.mark.filterwarnings("error")
+def test_oceans_mock_is_capped(glass):
+    result = glass.minimize(MockDWaveSampler(), qpu_seconds=0.1)
+    assert 0.05 < result.qpu_seconds <= 0.1
+    assert result.qpu_seconds == pytest.approx(result.oracle_calls * 8550.28e-6)
+
+
+@pytest.mark.parametrize("cap", [0, -1, float("nan"), float("inf"), "1"])
+def test_a_bad_cap_is_refused(glass, cap):
+    with pytest.raises(ValueError, match="qpu_seconds"):
+        glass.minimize("auto", qpu_seconds=cap)
+
+
+def _send_until_refused(meter, qubit):
+    answers = []
+    with pytest.raises(qa.MeteredComposite.CapSpent, match="qpu_seconds"):
+        for _ in range(100):
+            answers.append(meter.sample_ising({qubit: 1}, {}, num_reads=5))
+    return answers
+
+
+def test_the_composite_counts_jobs_in_flight_from_any_thread(serve):
+    service = serve(latency=0.2)
+    with qa.MeteredComposite(DWaveSampler(), qpu_seconds=0.1) as meter, ThreadPoolExecutor(3) as pool:
+        dimod.testing.assert_composite_api(meter)
+        dimod.testing.assert_sampler_api(meter)
+        batches = pool.map(_send_until_refused, [meter] * 3, meter.child.nodelist)
+        assert {answer.first.energy for batch in batches for answer in batch} == {-1}
+        assert service.most_in_flight > 1
+        assert 0.1 - JOB < service.charged <= 0.1
+        assert (meter.spent, meter.remaining) == pytest.approx((service.charged, 0.1 - service.charged))
+
+
+def test_the_composite_charges_a_lost_job_but_not_a_refused_one(serve):
+    service = serve()
+    service.faults.extend([429, "drop"])
+    with qa.MeteredComposite(DWaveSampler()) as meter:
+        for _ in range(2):
+            with pytest.raises(OSError):
+                meter.sample_ising({meter.child.nodelist[0]: 1}, {}).resolve()
+            assert meter.spent == pytest.approx(service.charged)
+        with pytest.raises(KeyError):
+            meter.sample_ising({meter.child.nodelist[0]: 1}, {}, seed=1)
+        assert meter.remaining == pytest.approx(1 - service.charged) and service.charged > 0
+
+
+def test_a_users_meter_caps_several_runs(glass):
+    meter = qa.MeteredComposite(qa.NoisyQPUSampler(size=3, seed=0), qpu_seconds=0.2)
+    results = [glass.minimize(meter, qpu_seconds=0.12) for _ in range(2)]
+    assert all(result.success for result in results)
+    assert 0.15 < meter.spent <= 0.2
+    assert meter.spent == pytest.approx(sum(result.qpu_seconds for result in results))

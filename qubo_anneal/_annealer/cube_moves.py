@@ -13,7 +13,7 @@ from .._regions.region import Region
 from .._surrogates.polynomials import Surrogate
 from .._surrogates.quadratic import ExactQuadratic
 from .._surrogates.sampled import Interpolation, LeastSquares, Series, UsersSurrogate
-from .generators import Generator, LearntGenerator, RandomGenerator, SparseGenerator, UsersGenerator
+from .generators import Generator, RandomGenerator, SparseGenerator, UsersGenerator
 from .groupings import Groupings
 from .landscape import Landscape
 from .method import Method
@@ -21,7 +21,6 @@ from .moves import CubeMove
 from .parts import DISTRIBUTIONS, part
 
 _TERM_DEGREE = 3  # a higher one lets more variables move, but its auxiliaries cost more than that gains
-_LEARNT_DIMENSION = 3
 
 
 @dataclass(frozen=True)
@@ -33,30 +32,23 @@ class CubeMoves:
     method: Method
     capacity: int  # the most bits that the sampler takes well
 
-    def choose(self) -> list[CubeMove]:
-        """Return the moves to draw from. One that is listed twice is twice as likely."""
+    def choose(self) -> CubeMove:
         method, graph = self.method, self.landscape.graph
-        directions = "sparse" if method.directions == "auto" else method.directions
-        if not self.region.dimension:
-            return []
+        directions = "sparse" if method.directions in ("auto", "learnt") else method.directions
         if method.surrogate != "auto":
-            return [self._move(directions, self._named_surrogate())]
+            return self._move(directions, self._named_surrogate())
         if graph is not None and directions == "sparse":
             from .._surrogates.structured import Structured
 
-            return [self._move(directions, Structured(graph), graph)]
+            return self._move(directions, Structured(graph), graph)
         if exact := self._exact_quadratic():
-            return [self._move(directions, exact)]
-        fit = LeastSquares(method.degree or 2)
-        if method.directions != "auto" and directions != "sparse":
-            return [self._move(directions, fit)]
-
-        # Large steps of single variables find basins, and small cubes along past steps follow valleys.
-        axes = self._move("sparse", Interpolation(method.degree or (2 if self.region.dimension <= 3 else 1)))
-        if method.directions == "sparse" or not self.domain.is_continuous:
-            return [axes]
-        fit.max_dimension = _LEARNT_DIMENSION
-        return [axes, axes, self._move("learnt", fit)]
+            return self._move(directions, exact)
+        if directions != "sparse":
+            return self._move(directions, LeastSquares(method.degree or 2))
+        # Every pair costs an evaluation, which in more than a few variables buys more as a single step.
+        return self._move(
+            directions, Interpolation(method.degree or (2 if self.region.dimension <= 3 else 1))
+        )
 
     def _move(self, directions: Any, surrogate: Surrogate, terms: TermGraph | None = None) -> CubeMove:
         method, region = self.method, self.region
@@ -71,7 +63,7 @@ class CubeMoves:
         elif callable(directions):
             generator = UsersGenerator(*common, directions)
         else:
-            generator = (LearntGenerator if directions == "learnt" else RandomGenerator)(*common)
+            generator = RandomGenerator(*common)
         return CubeMove(generator, surrogate, self.landscape)
 
     def _exact_quadratic(self) -> Surrogate | None:

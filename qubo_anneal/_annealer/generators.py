@@ -121,31 +121,16 @@ class RandomGenerator(Generator):
 
     def draw(self, state: State, step: int, temperature: float, rng: np.random.Generator) -> Cubes:
         agents, size = state.points.shape
-        steps = self.region.tangent(self._directions(state, (agents, self.dimension, size), temperature, rng))
+        steps = self.region.tangent(
+            self._directions(state.points, (agents, self.dimension, size), temperature, rng)
+        )
         steps *= ~(self.domain.is_integer | self.domain.is_optional)
         return dense_cubes(self.region, state.points, steps * self.region.width, self.is_centred)
 
     def _directions(
-        self, state: State, shape: tuple[int, ...], temperature: float, rng: np.random.Generator
+        self, points: Floats, shape: tuple[int, ...], temperature: float, rng: np.random.Generator
     ) -> Floats:
         return self._steps(shape, temperature, rng) / np.sqrt(self.dimension)
-
-
-class LearntGenerator(RandomGenerator):
-    """Each edge is a random blend of recent steps that improved an agent, so cubes stretch along valleys."""
-
-    def _directions(
-        self, state: State, shape: tuple[int, ...], temperature: float, rng: np.random.Generator
-    ) -> Floats:
-        if len(state.good_steps) < shape[1]:
-            return super()._directions(state, shape, temperature, rng)
-        known = state.good_steps / self._units
-        lengths = np.maximum(np.linalg.norm(known, axis=1), 1e-150)
-        blends = (
-            rng.standard_normal((*shape[:2], len(known))) @ (known / lengths[:, None]) / np.sqrt(len(known))
-        )
-        blends += 0.1 * rng.standard_normal(shape) / np.sqrt(shape[2])
-        return blends * (rng.choice(lengths, shape[0]) * rng.lognormal(-0.7, 0.7, shape[0]))[:, None, None]
 
 
 @dataclass(frozen=True)
@@ -155,11 +140,9 @@ class UsersGenerator(RandomGenerator):
     directions: Callable[..., Any]
 
     def _directions(
-        self, state: State, shape: tuple[int, ...], temperature: float, rng: np.random.Generator
+        self, points: Floats, shape: tuple[int, ...], temperature: float, rng: np.random.Generator
     ) -> Floats:
-        edges = np.array(
-            [self.directions(x.copy(), shape[1], temperature, rng) for x in state.points], dtype=float
-        )
+        edges = np.array([self.directions(x.copy(), shape[1], temperature, rng) for x in points], dtype=float)
         if edges.shape != shape or not np.isfinite(edges).all():
             raise ValueError(
                 f"directions returned shape {edges.shape[1:]}; it must return finite rows, {shape[1:]}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import whole_number
+from .._local.integers import step_integers
 from .._local.polish import ROUGH, Polisher
 from .._oracle.models import typical_size
 from .._oracle.oracle import Oracle
@@ -14,12 +15,13 @@ from .method import Method
 from .problem import Problem
 from .rounds import Rounds
 from .state import State
-from .strategy import make_strategy
+from .strategy import Strategy, make_strategy
 
 _FIRST_TEMPERATURE = 0.35  # in typical effects of one bit
 _MEMORY = 0.9  # of the running estimate of that effect
 _REUNION = 0.7  # the share of the levels after which the best point of earlier rounds joins the agents
 _POLISHED_AGENTS = 3
+_MOST_DOUBLINGS = 5
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,13 @@ class Annealer:
     ) -> None:
         self.state = State()
         self._x0, self._method, self._oracle, self._run, self._rng = problem.x0, method, oracle, run, rng
-        self._strategy = make_strategy(problem, method, oracle.backend.capacity, run)
-        self._landscape = self._strategy.landscape
-        self._rounds = Rounds(method, self._strategy, run)
+        self._plan = make_strategy(problem, method, oracle.backend.capacity, run)
+        self._landscape = self._plan.landscape
+        self._rounds = Rounds(method, self._plan, run)
+
+    @property
+    def _strategy(self) -> Strategy:
+        return self._plan.for_round(self.state.rounds)
 
     def anneal(self) -> None:
         state, rounds = self.state, self._rounds
@@ -83,8 +89,6 @@ class Annealer:
         moves = (chosen > 0) & candidates.is_filled[picks]
         points = np.where(moves[:, None], candidates.points[picks], state.points)
         points = np.minimum(np.maximum(points, run.lower), run.upper)
-        if self._strategy.learns_steps:
-            state.remember((points - state.points)[moves & (values[picks] < state.values)])
         state.points, state.values = points, np.where(moves, values[picks], state.values)
         state.steps += 1
         self._landscape.adapt(state, self._rounds.temperatures[state.level])
@@ -112,6 +116,8 @@ class Annealer:
         population = self._strategy.population
         if callable(population):
             return whole_number("population", population(self._rounds.temperatures[self.state.level]))
+        if self._strategy.is_learnt:
+            return max(4, population) << min(self.state.rounds // 2, _MOST_DOUBLINGS)
         return population
 
     def _begin_round(self) -> bool:
@@ -119,14 +125,16 @@ class Annealer:
         if not self._rounds.begin(state):
             return False
         count = self._population()
-        if state.first_level and best is not None:
+        # Few agents do not get far in one round, so every so often they carry on from the best point.
+        carries_on = count <= 2 and state.rounds % 4 == 2 and self._plan.learnt
+        if best is not None and (state.first_level or carries_on):
             points = np.tile(strategy.admit(best, self._rng), (count, 1))
         elif self._x0 is not None and not state.rounds:
             points = strategy.admit(self._x0, self._rng)[None]
             points = np.vstack([points, strategy.sample(count - 1, self._rng)]) if count > 1 else points
         else:
             points = strategy.sample(count, self._rng)
-        state.points, state.is_reunited = points, not state.rounds
+        state.points, state.is_reunited = points, strategy.is_learnt or not state.rounds
         self._landscape.begin_round(state)
         if strategy.repair and not state.rounds:  # so that a run cut short still has an allowed point
             self._run.evaluate(strategy.repair(points[0], self._rng)[None])
@@ -148,15 +156,16 @@ class Annealer:
 
     def _end_round(self) -> None:
         state, run, strategy = self.state, self._run, self._strategy
-        before, is_last = run.spent(), self._rounds.is_last(state)
-        best = np.argsort(state.values, kind="stable")[:_POLISHED_AGENTS]
+        before = run.spent()
+        best = np.argsort(state.values, kind="stable")[: 1 if strategy.is_learnt else _POLISHED_AGENTS]
         points = state.points[best[np.isfinite(state.values[best])]]
         if strategy.repair and len(points):
             points = np.array([strategy.repair(point, self._rng) for point in points])
             run.evaluate(points)
         if strategy.polisher and len(points):
-            with run.until_spent(np.inf if is_last else (1 + before) / 2):
+            with run.until_spent(self._rounds.polish_limit(state)):
                 self._polish(strategy.polisher, points)
+        state.record = run.tally.fun
         state.polish_share = max(state.polish_share, run.spent() - before)
         state.points, state.values = state.points[:0], state.values[:0]
         state.rounds += 1
@@ -166,8 +175,9 @@ class Annealer:
         state, run, tol = self.state, self._run, self._method.tol
         started = run.spent()
         for point in points:
-            polisher.step_integers(*polisher.rough(point, max(ROUGH, tol), self._rng), self._rng)
-            if run.tally.infeasibility or run.tally.fun < state.polished - 1e-12 * abs(run.tally.fun):
+            step_integers(polisher, *polisher.rough(point, max(ROUGH, tol), self._rng), self._rng)
+            is_new = run.tally.infeasibility or run.tally.fun < state.polished - 1e-12 * abs(run.tally.fun)
+            if is_new and self._rounds.wants_precision(state):
                 polisher.finish(tol, self._rng)
                 state.polished = np.inf if run.tally.infeasibility else run.tally.fun
             if run.spent() - started > self._rounds.spare_share(state):

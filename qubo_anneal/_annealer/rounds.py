@@ -14,6 +14,7 @@ _GROWTH = 1.2  # each round is this much longer than the one before
 _FIRST_ROUND = 0.05  # the most of the budget that it gets: its local search shows what later ones will cost
 _LEAST_RESERVE = 0.03  # of the budget, kept for the last local search
 _SINGLE_RESERVE = 0.2  # the same where there is no earlier one to judge by
+_THRIFTY_SHARE = 0.1  # the most that one local search gets where finite differences cost evaluations
 _REHEAT = 0.5  # the share of the levels that a round skips if it starts from the best point
 
 
@@ -43,13 +44,13 @@ class Rounds:
 
     def begin(self, state: State) -> bool:
         """Plan the next round, if there is room for one."""
-        start, method, strategy = self._spent(), self._method, self._strategy
-        if state.rounds and not (method.restarts and strategy.moves and start < 1):
+        start, method, strategy = self._spent(), self._method, self._strategy.for_round(state.rounds)
+        if state.rounds and not (method.restarts and strategy.moves and self.done() < 1):
             return False
         end = 1.0
         if self._maxiter is None and (strategy.polisher or strategy.repair):
             reserve = max(_LEAST_RESERVE, 1.3 * state.polish_share) if method.restarts else _SINGLE_RESERVE
-            end -= min(reserve, (1 - start) / 2)
+            end -= min(reserve, _THRIFTY_SHARE if self._is_thrifty else 1, (1 - start) / 2)
         steps = strategy.round_steps * _GROWTH**state.rounds
         state.first_level = 0
         if self._chain_ends is not None:
@@ -59,6 +60,8 @@ class Rounds:
         elif not state.rounds:
             if self._maxiter is None and strategy.polisher:
                 end = start + _FIRST_ROUND * (1 - start)
+        elif strategy.is_learnt:
+            pass  # it ends by itself, or with the budget
         elif 1.5 * steps * state.step_share > end - start:  # another round would not fit after it
             if end - start < min(start / 5, steps * state.step_share / 2):
                 state.first_level = int(_REHEAT * method.num_temperatures)
@@ -71,21 +74,12 @@ class Rounds:
         """Set the level for the next step, or return False if the round is over."""
         spent = self._spent() - state.round_start
         done = spent / max(state.round_end - state.round_start, 1e-12) if state.steps else 0.0
-        if state.steps:
+        if state.steps and not self._strategy.for_round(state.rounds).is_learnt:
             state.step_share = spent / state.steps
         # A cap that comes before maxiter must leave room for a local search too.
-        is_capped = (
-            self._maxiter is not None
-            and state.steps
-            and self._run.spent() > 1 - _SINGLE_RESERVE * bool(self._strategy.polisher)
-        )
-        if (
-            done >= 1
-            or is_capped
-            or state.steps >= state.round_steps
-            or self._spent() >= 1
-            or not self._strategy.moves
-        ):
+        reserve = _SINGLE_RESERVE if self._maxiter is not None and self._strategy.polisher else 0.0
+        is_over = done >= 1 or state.steps >= state.round_steps or self._spent() >= 1
+        if is_over or (state.steps and self._run.spent() > 1 - reserve) or not self._strategy.moves:
             return False
         if self._chain_ends is not None:
             state.level = int(np.searchsorted(self._chain_ends, state.steps, side="right"))
@@ -94,10 +88,25 @@ class Rounds:
             state.level = state.first_level + int(done * (len(self.temperatures) - state.first_level))
         return True
 
-    def is_last(self, state: State) -> bool:
-        return math.isinf(state.round_steps) or not (
-            self._method.restarts and self._strategy.moves and self._spent() < 1
-        )
+    def polish_limit(self, state: State) -> float:
+        """Return the share of the caps by which this round's local search must end."""
+        spent = self._run.spent()
+        if self._is_last(state):
+            return math.inf
+        return spent + (1 - spent) * (_THRIFTY_SHARE if self._is_thrifty else 0.5)
+
+    def wants_precision(self, state: State) -> bool:
+        """Tell whether a new best point is to be refined now, although a later round may replace it."""
+        return self._is_last(state) or not self._is_thrifty
+
+    @property
+    def _is_thrifty(self) -> bool:
+        """Whether finite differences are paid for out of a limited number of evaluations."""
+        return self._run.limits.maxfun is not None and not self._run.objective.has_gradient
+
+    def _is_last(self, state: State) -> bool:
+        is_late = state.rounds and self._spent() >= state.round_end
+        return bool(is_late or self._spent() >= 1 or not (self._method.restarts and self._strategy.moves))
 
     def spare_share(self, state: State) -> float:
         """Return the share of a cap that local searches from the runners-up are worth."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._types import Floats, Ints
+from .shape import Learning
 
 
 def _nothing() -> Floats:
@@ -29,17 +30,12 @@ class State:
     is_reunited: bool = False  # the best point of earlier rounds is among the agents
     polish_share: float = 0.0  # of the budget, that the costliest local search has taken
     step_share: float = 0.0  # of the budget, that a step takes
+    record: float = np.inf  # the best value when the last round ended
     polished: float = np.inf  # the best value that a local search has finished with
     # What has been learnt on the way.
     energy: float = 0.0  # the typical effect of one bit, which is the unit of temperature
-    good_steps: Floats = field(default_factory=_nothing)
+    learning: Learning | None = None
     weights: Floats = field(default_factory=lambda: np.empty(0))  # of the penalties
     visited: Ints = field(
         default_factory=lambda: np.empty(0, np.int64)
     )  # fingerprints of sets of held variables
-
-    def remember(self, steps: Floats) -> None:
-        """Keep the latest steps that improved an agent: a few for each variable."""
-        if len(steps := steps[steps.any(axis=1)]):
-            known = self.good_steps.reshape(-1, steps.shape[1])
-            self.good_steps = np.vstack([steps, known])[: min(10 + 4 * steps.shape[1], 100)]

@@ -17,14 +17,17 @@ from .._regions.region import Region
 from .._run import Run
 from .._types import Floats
 from .cube_moves import CubeMoves
-from .generators import LearntGenerator
 from .landscape import Landscape
+from .learnt import MAX_DIMENSION, LearntMove
 from .method import Method
 from .moves import CubeMove, Move
 from .parts import SCHEDULES, SELECTIONS, Schedule, Selection, part
 from .problem import Problem
 
 _SWAP_DIMENSION = 24
+_LEARNT_FORMULA_SIZE = 12  # in more variables, a formula's terms are the better guide
+# With any other option set, every round is to use it, and so none switches to learnt cubes.
+_LEAVE_CUBES_OPEN = ("polish", "local_search", "tol", "vartype", "reduction")
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,13 @@ class Strategy:
     schedule: Schedule = SCHEDULES["quenched"]
     selection: Selection = SELECTIONS["boltzmann"]
     noisy_fields: bool = True
-    learns_steps: bool = False
+    # Every other round may use learnt cubes instead, with twice the agents each time.
+    learnt: "Strategy | None" = None
+    is_learnt: bool = False
     repair: Callable[[Floats, np.random.Generator], Floats] | None = None  # ends each round
+
+    def for_round(self, number: int) -> "Strategy":
+        return self.learnt if self.learnt and number % 2 else self
 
 
 def make_strategy(problem: Problem, method: Method, capacity: Capacity, run: Run) -> Strategy:
@@ -62,11 +70,10 @@ def make_strategy(problem: Problem, method: Method, capacity: Capacity, run: Run
         strategy = _by_cubes(problem, method, capacity, polisher)
         if isinstance(problem.objective, QuadraticObjective) and method.polish and search == "quasi_newton":
             refitter = make_refitter(polisher)
-            if isinstance(
-                refitter, QuadraticRefitter
-            ):  # convex, so one exact solve replaces the local search
+            # It is convex, so one exact solve replaces the local search.
+            if isinstance(refitter, QuadraticRefitter):
                 strategy = replace(
-                    strategy, polisher=None, repair=lambda point, _: refitter.solve_whole(point)
+                    strategy, polisher=None, learnt=None, repair=lambda point, _: refitter.solve_whole(point)
                 )
     elif method.cardinality_method == "swap":
         strategy = _by_swaps(problem, method, capacity, polisher)
@@ -74,7 +81,6 @@ def make_strategy(problem: Problem, method: Method, capacity: Capacity, run: Run
         strategy = _by_penalty(problem, method, capacity, polisher)
     return replace(
         strategy,
-        polisher=strategy.polisher if method.polish else None,
         population=method.population or strategy.population,
         num_candidates=method.num_candidates or strategy.num_candidates,
         schedule=part(method.schedule or strategy.schedule, SCHEDULES),
@@ -94,20 +100,46 @@ def _by_cubes(problem: Problem, method: Method, capacity: Capacity, polisher: Po
     landscape = Landscape(problem, is_penalised, polisher.run)
     is_structured = landscape.graph is not None and method.surrogate == "auto"
     size = max(1, region.dimension)
-    moves = CubeMoves(problem.objective, region, domain, landscape, method, capacity.comfortable).choose()
-    return Strategy(
+    moves = CubeMoves(problem.objective, region, domain, landscape, method, capacity.comfortable)
+    if is_structured and capacity.packed:  # small models cost next to nothing when one call takes them all
+        population = int(np.clip(700 // size, 4, 64))
+    else:
+        population = 4 if (polisher.run.limits.maxfun or np.inf) > 5000 * size else 2
+    strategy = Strategy(
         landscape,
-        moves,
+        [moves.choose()] if region.dimension else [],
         sample=partial(_sample, problem, region),
         admit=lambda point, _: domain.nearest(point, domain.largest(point)),
-        polisher=polisher,
+        polisher=polisher if method.polish else None,
         model_limit=_model_limit(method, capacity),
         round_steps=20 + 6 * size,
-        # Small models cost next to nothing when one call takes them all.
-        population=int(np.clip(700 // size, 4, 64)) if is_structured and capacity.packed else 4,
-        num_candidates=1 if is_structured else 2,
-        learns_steps=any(isinstance(move.generator, LearntGenerator) for move in moves),
+        population=population,
+        num_candidates=1 if is_structured or method.surrogate == "auto" else 2,
     )
+    can_learn = (
+        region.is_box and domain.is_continuous and 1 < size <= min(MAX_DIMENSION, capacity.comfortable)
+    )
+    if method.directions == "learnt" and not can_learn:
+        raise ValueError(
+            f"directions='learnt' needs 2 to {MAX_DIMENSION} continuous variables, a sampler that "
+            "takes as many, and no linear constraints; use 'auto'"
+        )
+    is_suited = method == replace(Method(), **{name: getattr(method, name) for name in _LEAVE_CUBES_OPEN})
+    if method.directions == "learnt" or (
+        can_learn and is_suited and (not is_structured or size <= _LEARNT_FORMULA_SIZE)
+    ):
+        learnt = replace(
+            strategy,
+            moves=[LearntMove(region)],
+            population=max(4 + 2 * round(1.5 * np.log(size)), population if is_structured else 0),
+            round_steps=150 if is_structured else 10**9,
+            num_candidates=1,
+            selection=SELECTIONS["best"],
+            noisy_fields=False,
+            is_learnt=True,
+        )
+        return learnt if method.directions == "learnt" else replace(strategy, learnt=learnt)
+    return strategy
 
 
 def _sample(problem: Problem, region: Region, count: int, rng: np.random.Generator) -> Floats:
@@ -118,9 +150,8 @@ def _by_swaps(problem: Problem, method: Method, capacity: Capacity, polisher: Po
     domain, refitter = problem.domain, make_refitter(polisher)
     dimension = method.dimension or min(_SWAP_DIMENSION, refitter.num_screened, capacity.comfortable)
     steps = 10 + 2 * domain.count[1]
-    if isinstance(
-        refitter, QuadraticRefitter
-    ):  # each refit is exact, so only the choice of variables is left
+    # Exact refits leave only the choice of variables to search.
+    if isinstance(refitter, QuadraticRefitter):
         landscape = Landscape(problem, np.ones(len(problem.constraints), bool), polisher.run, is_strict=True)
         swaps = SwapMove(domain, refitter, landscape, dimension)
         return Strategy(
@@ -165,12 +196,13 @@ def _by_penalty(problem: Problem, method: Method, capacity: Capacity, polisher: 
     )
     return replace(
         cubes,
+        learnt=None,
         moves=[
             PenaltyMove(move, domain, method.num_temperatures)
             for move in cubes.moves
             if isinstance(move, CubeMove)
         ],
-        polisher=None if isinstance(refitter, QuadraticRefitter) else polisher,
+        polisher=None if isinstance(refitter, QuadraticRefitter) else cubes.polisher,
         population=1,
         num_candidates=4,
         schedule=SCHEDULES["boltzmann"],

@@ -13,9 +13,8 @@ from .frame import Frame
 from .searches import Search, quasi_newton, sequential_quadratic
 
 ROUGH = 1e-6  # a precision that is enough to compare minima
-_FORWARD, _CENTRAL, _FINE = 1e-8, -1e-6, -1e-10  # steps of finite differences, as Frame takes them
+_FORWARD, _CENTRAL, _FINE = 1e-9, -1e-7, -1e-11  # steps of finite differences, as Frame takes them
 _MOST_RESTARTS = 6
-_MOST_INTEGERS_REFITTED = 20
 
 
 @dataclass(frozen=True)
@@ -68,29 +67,6 @@ class Polisher:
                 or (is_settled and (restart or self.run.objective.has_gradient))
             ):
                 break
-
-    def step_integers(self, point: Floats, value: float, rng: np.random.Generator) -> None:
-        """Move one integer at a time by 1 and refit the continuous variables, for as long as that helps."""
-        domain = self.domain
-        integers = np.flatnonzero(domain.is_integer & (domain.ceiling > domain.floor))
-        if domain.is_integer.all() or len(integers) > _MOST_INTEGERS_REFITTED:
-            return
-
-        def rank(end: Floats, end_value: float) -> tuple[float, float]:
-            return float(self.constraints.violations(end[None]).sum()), end_value
-
-        best, seen = rank(point, value), {point[integers].tobytes()}
-        pending = steps = [(index, sign) for index in rng.permutation(integers) for sign in (-1, 1)]
-        while pending:
-            (index, sign), *pending = pending
-            trial = point.copy()
-            trial[index] += sign
-            trial = domain.nearest(trial, domain.held(point))
-            if trial[integers].tobytes() not in seen:
-                seen.add(trial[integers].tobytes())
-                end, end_value = self.rough(trial, ROUGH, rng)
-                if rank(end, end_value) < best:
-                    point, best, pending = end, rank(end, end_value), [(index, sign), *steps]
 
     def _ranges(self, point: Floats) -> tuple[Floats, Floats]:
         lower, upper = self.domain.ranges(self.domain.held(point))

@@ -39,7 +39,13 @@ def quasi_newton(task: Task, start: Floats, tol: float, rng: np.random.Generator
             raise StopIteration
         last = point
 
-    options = {"ftol": 0, "gtol": 0, "maxiter": _MOST_ITERATIONS, "maxfun": 2 * _MOST_ITERATIONS}
+    options = {
+        "ftol": 0,
+        "gtol": 0,
+        "maxcor": 30 if len(start) <= 100 else 10,
+        "maxiter": _MOST_ITERATIONS,
+        "maxfun": 2 * _MOST_ITERATIONS,
+    }
     bounds = optimize.Bounds(task.lower, task.upper)
     return optimize.minimize(
         task.value_and_gradient,

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,9 +48,9 @@ def problem(name: str, seed: int) -> tuple[Any, Any]:
     return instance.objective, instance.bounds
 
 
-def noise_table(names: tuple[str, ...], quick: bool) -> None:
-    def row(name: str) -> list[str]:
-        problems = [problem(name, seed) for seed in range(1 if quick else 5)]
+def noise_table(name: str, quick: bool) -> None:
+    def row() -> list[str]:
+        problems = [problem(name, seed) for seed in range(1 if quick else 10)]
 
         def solved(sampler: str) -> list[Any]:
             return [qa.minimize(*one, sampler=sampler, rng=seed) for seed, one in enumerate(problems)]
@@ -69,7 +70,7 @@ def noise_table(names: tuple[str, ...], quick: bool) -> None:
             name,
             f"{clean.mean():.2f}",
             f"{noisy.mean():.2f}",
-            f"{loss.mean():+.1%} ({loss.max():+.1%})",
+            f"{loss.mean():+.1%} ({loss.min():+.1%} to {loss.max():+.1%})",
             f"{random.mean():.2f}",
             f"{neal.mean():.2f}",
             f"{np.mean([report['fixed_fraction'] for report in reports]):.0%}",
@@ -80,12 +81,12 @@ def noise_table(names: tuple[str, ...], quick: bool) -> None:
         "Problem",
         "No noise",
         "2% noise",
-        "Loss: mean (worst)",
+        "Loss: mean (range)",
         "Random answers",
         "neal",
         "Spins fixed",
     ]
-    print_table([*header, "Beat descent / lost / pieces"], map(row, names[: 1 if quick else None]))
+    print_table([*header, "Beat descent / lost / pieces"], [row()])
 
 
 def packing(quick: bool) -> None:
@@ -103,15 +104,15 @@ def packing(quick: bool) -> None:
                 )
                 return result, time.process_time() - service.cpu_seconds - before
 
-            (_, first), (_, again) = measured(1), measured(1)
+            measured(1)  # fills Ocean's cache of cliques
+            _, connecting = measured(1)
             result, seconds = measured(steps)
         jobs = result.qpu["jobs"]
         return [
             f"{chip[0]} {chip[1]}",
             f"{jobs} of {8 * steps}",
             f"{1e3 * seconds / jobs:.1f}",
-            f"{first:.2f}",
-            f"{again:.2f}",
+            f"{connecting:.2f}",
             f"{1e3 * result.qpu_seconds / jobs:.1f}",
             f"{result.qpu['chain_break_fraction']:.2%}",
         ]
@@ -120,8 +121,7 @@ def packing(quick: bool) -> None:
         "Chip",
         "Jobs, of one per agent and step",
         "CPU ms a job",
-        "One-step run, first: CPU s",
-        "Later",
+        "CPU s for a run of one step",
     ]
     print_table([*header, "QPU ms a job", "Broken chains"], map(row, CHIPS))
 
@@ -143,9 +143,10 @@ if __name__ == "__main__":
     run_sections(
         __doc__,
         {
-            "noise": lambda quick: noise_table(("ripples, chain", "bumps, random graph"), quick),
-            "noise_cubic": lambda quick: noise_table(("triple cosines, random graph",), quick),
-            "noise_dense": lambda quick: noise_table(("dense glass",), quick),
+            "noise_chain": partial(noise_table, "ripples, chain"),
+            "noise_graph": partial(noise_table, "bumps, random graph"),
+            "noise_cubic": partial(noise_table, "triple cosines, random graph"),
+            "noise_dense": partial(noise_table, "dense glass"),
             "packing": packing,
             "threads": threads,
         },

@@ -49,10 +49,11 @@ class QPUBackend:
             self._chain_strength = positive_number("chain_strength", self._parameters.pop("chain_strength"))
         chip.settings(1, self._parameters)  # bad ones are refused before the run begins
 
+        usage.calls[chip.name] += 0  # it is named even if it is never needed
         budget.spent += usage.qpu_seconds
         budget.largest_charge = max(budget.largest_charge, usage.totals.get("largest_charge", 0.0))
         self._allotment = usage.qpu_seconds + share * max(0.0, session.left)
-        self._is_exhausted, self._round_trip = False, 0.0
+        self._is_exhausted, self._round_trip, self._last_fault = False, 0.0, ""
 
         clique, packed = chip.cliques.largest, len(chip.cliques.labels) // _QUBITS_PER_SPIN
         # The fallback outlasts the QPU, so it sizes the cube, and pieces are cut to fit the chip.
@@ -184,7 +185,7 @@ class QPUBackend:
             usage.reads += int(job.sampleset.record.num_occurrences.sum())
             self._add(jobs=1)
         elif not isinstance(job.error, CapSpent):
-            self._last_fault = job.fault
+            self._last_fault = job.fault.reason
             self._add(failed_jobs=1)
 
     def _recover(self, failed: list[Job], failures: int, run: Run) -> None:
@@ -200,7 +201,8 @@ class QPUBackend:
             raise Stop(Status.FAILED, f"{fault.reason}; this is the best point so far")
         pause = faults.PAUSES[failures] if failures < len(faults.PAUSES) else math.inf
         if run.elapsed + pause >= (run.limits.max_time or math.inf):
-            raise self._given_up(failures + 1)
+            self._give_up_if_lasting(failures + 1)
+        run.check_time(pause)
         time.sleep(pause)
         self._session.recover(fault)
 
@@ -208,19 +210,19 @@ class QPUBackend:
         """Note that no further job fits. That is a failure if faults used up the cap, or none ever fitted."""
         self._is_exhausted = True
         budget = self._session.budget
-        if failures > 1 or (failures and not self._usage.totals.get("jobs")):
-            raise self._given_up(failures)
+        self._give_up_if_lasting(failures)
         if self._fallback is None and not budget.spent and self._allotment >= self._session.left:
             raise Stop(
                 Status.FAILED, f"qpu_seconds={self._allotment:g} does not pay for a single job; raise it"
             )
 
-    def _given_up(self, attempts: int) -> Stop:
-        return Stop(
-            Status.FAILED,
-            f"gave up on the QPU after {attempts} attempts: {self._last_fault.reason}; "
-            "this is the best point so far",
-        )
+    def _give_up_if_lasting(self, failures: int) -> None:
+        """With no retry left, fail, unless a single fault merely met the end of the budget."""
+        if failures > 1 or (failures and not self._usage.totals.get("jobs")):
+            raise Stop(
+                Status.FAILED,
+                f"gave up on the QPU at try {failures}: {self._last_fault}; this is the best point so far",
+            )
 
     def _finished(self, pieces: Pieces, raw: Floats, is_answered: Bools, rng: np.random.Generator) -> Floats:
         """Descend from the samples, and for comparison from as many starts that owe nothing to the QPU."""

@@ -36,11 +36,12 @@ def estimate_seconds(qpu: Any, qubits: int, parameters: Mapping[str, Any]) -> fl
 
 
 class Budget:
+    lock = threading.RLock()  # one for all, so that whatever holds a budget can still be pickled
+
     def __init__(self, cap: float) -> None:
         self.cap = cap
         self.spent = 0.0
         self.largest_charge = 0.0
-        self.lock = threading.RLock()
         self._reserved: list[float] = []
 
     @property

@@ -36,7 +36,7 @@ class Chip:
                 topology.get("type"),
                 tuple(topology.get("shape", ())),
             )
-        self.is_bare = self.qpu is not None and structure is self.qpu  # nothing below us embeds or scales
+        self.is_bare = self.qpu is not None and structure is self.qpu  # our qubits are the QPU's own
         self.properties = limits = properties_of(self.qpu)
         self.name = str(getattr(getattr(sampler, "solver", None), "name", None) or type(sampler).__name__)
         self.most_field = _symmetric(limits.get("h_range", (-2, 2)))
@@ -47,8 +47,11 @@ class Chip:
     def settings(self, reads: int, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return a job's keywords: the user's untouched, and ours where the sampler lists them."""
         own = {"num_reads": self._reads(reads, given), "label": _LABEL}
-        # Ocean's mock warns of each keyword that it does not act on.
-        if self.is_bare and "auto_scale" in getattr(self.qpu, "mocked_parameters", ["auto_scale"]):
+        # A composite may take biases out of range, as spin reversal does with a chain's, so then the solver
+        # must scale. And Ocean's mock warns of each keyword that it does not act on.
+        if self.sampler is self.qpu and "auto_scale" in getattr(
+            self.qpu, "mocked_parameters", ["auto_scale"]
+        ):
             own["auto_scale"] = False
         return {name: value for name, value in own.items() if name in self.sampler.parameters} | dict(given)
 

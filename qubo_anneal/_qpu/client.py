@@ -6,7 +6,7 @@ import time
 from typing import Any
 
 from . import faults
-from .secrets import hide, redact
+from .secrets import hide
 
 NO_TOKEN = (
     "Ocean's configuration has no API token. Get one with a D-Wave Leap account, then run "
@@ -63,7 +63,7 @@ def open_qpu(deadline: float = float("inf")) -> Any:
                 raise
             fault = faults.diagnose(error)
         if not fault.is_transient or fault.kind is faults.Kind.NO_SOLVER:
-            raise ValueError(redact(f"cannot use the QPU: {fault.reason}"))
+            raise ValueError(f"cannot use the QPU: {fault.reason}")
         if time.perf_counter() + pause >= deadline:
             break
         time.sleep(pause)

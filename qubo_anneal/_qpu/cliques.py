@@ -15,19 +15,9 @@ from .._types import Ints
 Chains = list[list[int]]
 
 _LATTICES = ("pegasus", "zephyr", "chimera")
-_SIZES = (
-    4,
-    8,
-    12,
-    16,
-    24,
-    32,
-    48,
-    64,
-    96,
-    128,
-)  # few, so that slots are reused; a small one has short chains
-_MOST_BY_SEARCH = 32  # beyond that, a heuristic search for cliques takes too long
+# Few sizes, so that slots are reused. A smaller slot has shorter chains.
+_SIZES = (4, 8, 12, 16, 24, 32, 40, 48, 56, 64, 80, 96, 128)
+_SEARCHED_SIZES = (*range(2, 9), 12, 16, 24)  # beyond them, a heuristic search takes too long
 
 
 @dataclass(frozen=True)
@@ -55,10 +45,9 @@ class Cliques:
     def largest(self) -> int:
         if self._is_complete:
             return len(self.labels)
-        size = 1
-        while size < _MOST_BY_SEARCH and self._search(size + 1, self._graph):
-            size += 1
-        return size
+        return max(
+            itertools.takewhile(lambda size: self._search(size, self._graph), _SEARCHED_SIZES), default=1
+        )
 
     def slot_size(self, spins: int) -> int:
         return min(self.largest, next((size for size in _SIZES if size >= spins), self.largest))
@@ -134,7 +123,9 @@ class LatticeCliques(Cliques):
         is_taken[-1] = True  # stands for any missing qubit
         shifts = range(-self._cells, self._cells + 1)
         # A larger pattern has chains to spare for missing qubits, though it may have longer ones.
-        for spins in sorted({min(self.largest, size + spare) for spare in (size // 4, size // 2, 0)}):
+        for spins in sorted(
+            {min(self.largest, size + spare) for spare in (0, size // 8, size // 4, size // 2)}
+        ):
             pattern = sorted(self._ocean.find_clique_embedding(spins).values(), key=len)
             places = [[self._places[self._positions[label]] for label in chain] for chain in pattern]
             for shift in itertools.product(shifts, shifts):

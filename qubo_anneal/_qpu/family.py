@@ -29,6 +29,11 @@ def structure_within(sampler: Any) -> Any:
     for member in family_of(sampler):
         if getattr(member, "nodelist", None) is not None:
             return member
+        if hasattr(member, "nodelist") and hasattr(member, "find_embedding"):
+            raise ValueError(
+                f"a {type(member).__name__} would keep the first model's graph, but the models change; "
+                "give its child as the sampler, which is embedded once for them all"
+            )
         if hasattr(type(member), "largest_clique_size") or hasattr(member, "find_embedding"):
             break
     return None

@@ -48,14 +48,14 @@ def diagnose(error: BaseException, *, was_accepted: bool = False) -> Fault:
     if isinstance(error, api.ResourceAuthenticationError):
         reason = "D-Wave's service rejected the API token; renew it with `dwave setup --auth`"
         return Fault(Kind.TOKEN, f"{reason}, or correct DWAVE_API_TOKEN", was_accepted)
-    if isinstance(error, cloud.SolverError) and _QUOTA.search(text):
+    if isinstance(error, cloud.SolverError) and _QUOTA.search(str(error)):
         return Fault(Kind.REFUSED, f"the account's QPU quota is exhausted ({text})")
     if isinstance(error, cloud.SolverNotFoundError):
         return Fault(Kind.NO_SOLVER, f"no QPU that is online matches Ocean's configuration ({text})")
     if isinstance(error, cloud.SolverOfflineError):
         return Fault(Kind.OFFLINE, f"the solver is offline ({text})")
     if isinstance(error, cloud.SolverFailureError):
-        return Fault(Kind.BUSY if _PASSING.search(text) else Kind.REFUSED, f"the job failed ({text})")
+        return Fault(Kind.BUSY if _PASSING.search(str(error)) else Kind.REFUSED, f"the job failed ({text})")
     if isinstance(error, cloud.CanceledFutureError):
         return Fault(Kind.REFUSED, "the job was cancelled")
     if code == 429:

@@ -6,7 +6,7 @@ import dimod
 
 from .._checks import positive_number
 from .budget import DEFAULT_CAP, Budget, CapSpent, Job, estimate_seconds
-from .family import properties_of, qpu_within, structure_within
+from .family import properties_of, qpu_within
 
 
 class MeteredComposite(dimod.ComposedSampler):
@@ -76,7 +76,7 @@ class MeteredComposite(dimod.ComposedSampler):
     def _estimate(self, bqm: dimod.BinaryQuadraticModel, parameters: dict[str, Any]) -> float:
         if (qpu := qpu_within(self._child)) is None:
             return 0.0
-        is_embedded = structure_within(self._child) is qpu
+        is_embedded = self._child is qpu
         return estimate_seconds(qpu, len(bqm) if is_embedded else len(qpu.nodelist), parameters)
 
     def _collect(self) -> None:

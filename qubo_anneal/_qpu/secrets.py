@@ -9,7 +9,7 @@ _tokens: set[str] = set()
 def redact(text: object) -> str:
     text = str(text)
     for token in sorted(_tokens, key=len, reverse=True):
-        text = re.sub(rf"(?<![0-9A-Za-z]){re.escape(token)}(?![0-9A-Za-z])", "<token>", text)
+        text = text.replace(token, "<token>")
     return text
 
 

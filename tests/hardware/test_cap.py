@@ -5,14 +5,21 @@ from concurrent.futures import ThreadPoolExecutor
 import dimod
 import numpy as np
 import pytest
-from dwave.system import DWaveCliqueSampler, DWaveSampler, EmbeddingComposite
+from dwave.preprocessing import SpinReversalTransformComposite
+from dwave.system import (
+    DWaveCliqueSampler,
+    DWaveSampler,
+    EmbeddingComposite,
+    FixedEmbeddingComposite,
+    LazyFixedEmbeddingComposite,
+)
 from dwave.system.testing import MockDWaveSampler
+from minorminer.busclique import find_clique_embedding
 
 import qubo_anneal as qa
 from qubo_anneal import problems
-from qubo_anneal._oracle.backends import Usage
-from qubo_anneal._oracle.connection import Connection
-from qubo_anneal._run import Limits, Run
+
+from .stand_in import TOKEN
 
 JOB = 0.021  # a little more than any one job costs on the small chips
 
@@ -71,7 +78,10 @@ def test_a_cap_below_one_job_sends_nothing(serve, glass):
 
 def test_steps_that_fields_decide_cost_nothing_and_end(serve):
     service = serve()
-    result = qa.minimize("(x - 1)^2 + cos(y)", {"x": (-5, 5), "y": (0, 6)}, sampler="qpu", rng=0)
+    result = qa.minimize(
+        "(x - 1)^2 + cos(y)", {"x": (-5, 5), "y": (0, 6)}, sampler="qpu", directions="sparse", rng=0
+    )
+    assert "stand_in_pegasus4: 0" in repr(result)
     assert result.x == pytest.approx([1, np.pi])
     assert (service.jobs, result.oracle_calls, result.qpu["fixed_fraction"]) == ([], 0, 1)
 
@@ -90,10 +100,16 @@ def test_one_cap_and_one_connection_hold_for_a_frontier(serve, sampler):
     assert service.requests["GET", "solvers"] == 2
 
 
-def test_time_spent_before_a_resume_counts():
-    connection, run = Connection(qa.NoisyQPUSampler(size=2), 0.5), Run(None, None, None, Limits())
-    connection.backend({}, dimod.SPIN, Usage(qpu_seconds=0.4), run, 1.0)
-    assert run.spent() == pytest.approx(0.8)
+@pytest.mark.parametrize("sampler", ["auto", "qpu"])
+def test_a_resumed_run_spends_only_what_is_left(serve, glass, tmp_path, sampler):
+    service = serve(surcharge=2)
+    service.faults.extend([None, None, None, "quota"])
+    options = {"qpu_seconds": 0.2, "checkpoint": tmp_path / "run"}
+    assert not glass.minimize(sampler, **options).success
+    result = glass.minimize(sampler, **options)
+    assert result.success and 0.2 - 2 * JOB < service.charged <= 0.2
+    assert result.qpu_seconds == pytest.approx(service.charged)
+    assert TOKEN.encode() not in (tmp_path / "run").read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -107,6 +123,26 @@ def test_a_users_own_qpu_sampler_is_capped(serve, glass, make):
     assert 0.15 - 2 * JOB < service.charged <= 0.15
     assert result.qpu_seconds == pytest.approx(service.charged)
     assert result.oracle_calls == len(service.jobs)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "keywords"),
+    [
+        (lambda qpu: FixedEmbeddingComposite(qpu, find_clique_embedding(10, qpu.to_networkx_graph())), {}),
+        (SpinReversalTransformComposite, {"num_spin_reversal_transforms": 2}),  # it loses the timing
+    ],
+)
+def test_other_composites_are_capped(serve, glass, wrap, keywords):
+    service = serve()
+    with DWaveSampler() as sampler:
+        result = glass.minimize(wrap(sampler), qpu_seconds=0.15, sampler_params=keywords)
+    assert result.success and not service.rejections
+    assert 0.05 < service.charged <= result.qpu_seconds + 1e-9 <= 0.15
+
+
+def test_an_embedding_that_the_first_model_would_fix_is_refused(glass):
+    with pytest.raises(ValueError, match="give its child"):
+        glass.minimize(LazyFixedEmbeddingComposite(MockDWaveSampler()))
 
 
 @pytest.mark.filterwarnings("error")

@@ -10,6 +10,7 @@ import traceback
 
 import pytest
 from dwave.system import DWaveSampler
+from minorminer.busclique import busgraph_cache
 
 import qubo_anneal as qa
 from qubo_anneal._cli.main import main
@@ -131,8 +132,6 @@ assert has_token()
 
 
 def test_solvers_shows_the_solver_and_spends_nothing(serve, capsys):
-    from minorminer.busclique import busgraph_cache
-
     solver = Solver("zephyr", 3)
     service = serve(solver)
     assert main(["solvers", "--json"]) == 0

@@ -13,6 +13,7 @@ from dwave.system import DWaveSampler
 from dwave.system.testing import MockDWaveSampler
 from hypothesis import given
 from hypothesis import strategies as st
+from minorminer.busclique import busgraph_cache
 
 import qubo_anneal as qa
 from qubo_anneal._oracle.backends import Usage
@@ -78,8 +79,6 @@ def test_slots_are_disjoint_cliques_on_the_working_graph(serve, family, side):
 
 
 def test_a_read_only_environment_needs_no_clique_cache(monkeypatch, tmp_path):
-    from minorminer.busclique import busgraph_cache
-
     (tmp_path / "file").touch()
     monkeypatch.setattr(busgraph_cache, "cache_rootdir", lambda: tmp_path / "file" / "cache")
     mock = MockDWaveSampler()

@@ -17,9 +17,10 @@ from .space import read_pair, read_space
 # Where each algorithm measures, in perturbations from its iterate.
 _OFFSETS = {1: (1.0,), 2: (-1.0, 1.0), 3: (0.0, 1.0), 5: (1.0,)}
 _DECAYS = 0.602, 0.101  # Spall's exponents, for gains that are given as numbers
-_BLOCK = 64  # perturbations drawn at a time
+_BLOCK_ENTRIES = 100_000
 _LEAST_REACH = 0.2  # the share of a perturbation that remains next to a bound
 _LONGEST_STEP = 0.1  # as a share of the scale
+_WARM_UP = 10  # steps before the slopes' size is trusted
 _OUTLIER = 5.0  # slopes are cut at this many times their recent size
 
 Gain = float | Callable[[int], float]
@@ -72,17 +73,18 @@ class SPSA:
             self._given = [gain if callable(gain) else positive_number("gains", gain) for gain in pair]
 
         self.nit = self.nfev = 0
-        self._size = max(np.count_nonzero(self._space.scale), 1)
-        self._gains = MeasuredGains(self._size, is_one_sided=algorithm != 2)
+        size = max(int(np.count_nonzero(self._space.scale)), 1)
+        self._gains = MeasuredGains(size, is_one_sided=algorithm != 2)
         self._iterate = self._average = self._last_finite = self._project(self._space.start)
         self._pins = Pins(self._space, self._kernel.noisiness / self._kernel.variance)
-        self._weight = 0.0  # of the average, where the newest iterate weighs 1
+        self._weight = 1.0  # of the average, where the newest iterate weighs 1
         self._slope_size = 0.0
         self._baseline = 0.0
         self._reach = self._space.scale
-        self._is_cramped = False
+        self._clearance = math.inf
         self._longest_step = _LONGEST_STEP
         self._drawn: list[tuple[Floats, Floats]] = []
+        self._room = self._iterate, self._iterate  # the box in which a step's measurements can be centred
         self._asked: Floats | None = None
         self._order: Floats | None = None  # of the stencil, while a survey is asked for
         self._push, self._length = self._iterate, 0.0  # the kernel and the perturbation of the step asked for
@@ -96,7 +98,7 @@ class SPSA:
     def ask(self) -> Floats:
         """Return the points to measure next, one a row and in order. They stay the same until ``tell``."""
         if self._asked is None:
-            is_survey = self._given is None and self._gains.is_survey_due(self.nit)
+            is_survey = self._given is None and self.nit >= self._gains.next_survey
             self._asked = self._space.clip(self._plan_survey() if is_survey else self._plan_step())
         return self._asked.copy()
 
@@ -129,37 +131,42 @@ class SPSA:
         # Next to a bound a variable is perturbed and moved less, so that all points fit with little bias.
         length = self._gains.perturbation(self.nit)
         self._reach = np.clip(room / length, _LEAST_REACH * space.scale, space.scale) * ~self._pins.held
-        self._is_cramped = bool((room < 0.99 * length * self._reach).any())
+        is_free = self._reach > 0
+        self._clearance = float((room[is_free] / space.scale[is_free]).min(initial=math.inf))
         travelled = np.abs(self._iterate - space.start) / np.where(space.is_bounded, np.inf, space.scale)
         self._longest_step = _LONGEST_STEP * max(1.0, float(travelled.max()))
         self._order = self._rng.permutation(len(STENCIL))
         line = radius * self._reach * signs(self._rng, len(room))
-        return self._centre(radius * self._reach) + STENCIL[self._order, None] * line
+        centre = np.clip(self._iterate, space.box.lower + np.abs(line), space.box.upper - np.abs(line))
+        return centre + STENCIL[self._order, None] * line
 
     def _finish_survey(self, values: Floats) -> None:
         self._order = None
         self.noisy |= bool(np.isfinite(values[:2]).all() and values[0] != values[1])
         gains = self._gains
-        gains.survey(values, self.nit, self._is_cramped)
+        gains.survey(values, self.nit, self._clearance)
         spread = self._kernel.variance * gains.perturbation(self.nit) ** 2
         self._baseline = gains.level + gains.signed_curvature * spread / 2
 
     def _plan_step(self) -> Floats:
         if not self._drawn:
-            self._drawn = list(zip(*self._kernel.draw(self._rng, (_BLOCK, len(self._iterate))), strict=True))
-        perturbation, self._push = self._drawn.pop()
+            self._draw_steps()
+        displacements, self._push = self._drawn.pop()
+        return np.minimum(np.maximum(self._iterate, self._room[0]), self._room[1]) + displacements
+
+    def _draw_steps(self) -> None:
+        """Prepare the steps up to the next survey together, which costs little more than one."""
+        box = self._space.box
         if self._given is None:
             self._length = self._gains.perturbation(self.nit)
             lengths = self._length * self._reach
+            count = max(min(self._gains.next_survey - self.nit, _BLOCK_ENTRIES // len(box)), 1)
         else:
-            self._length = self._given_gain(1, self.nit + 1)
-            lengths = np.minimum(self._length, (self._space.box.upper - self._space.box.lower) / 2)
-        return self._centre(lengths) + self._offsets * (lengths * perturbation)
-
-    def _centre(self, lengths: Floats) -> Floats:
-        """Return the point nearest to the iterate that has room for ``lengths`` on every side."""
-        box = self._space.box
-        return np.minimum(np.maximum(self._iterate, box.lower + lengths), box.upper - lengths)
+            self._length, count = self._given_gain(1, self.nit + 1), 1
+            lengths = np.minimum(self._length, (box.upper - box.lower) / 2)
+        self._room = box.lower + lengths, box.upper - lengths
+        perturbations, pushes = self._kernel.draw(self._rng, (count, len(box)))
+        self._drawn = list(zip(self._offsets * (lengths * perturbations)[:, None], pushes, strict=True))
 
     def _step(self, values: list[float]) -> None:
         if len(values) == 2:
@@ -170,6 +177,7 @@ class SPSA:
                 self._baseline += 0.5 * (values[0] - self._baseline)
         if not math.isfinite(slope):
             self._gains.shrink()
+            self._drawn = []
             self._iterate = self._last_finite
             if self._given is not None:
                 self._average = self._iterate
@@ -183,7 +191,7 @@ class SPSA:
 
     def _measured_step(self, slope: float, is_single: bool) -> None:
         gains, old_size = self._gains, self._slope_size
-        if old_size and self.nit > 10:
+        if old_size and self.nit > _WARM_UP:
             slope = min(max(slope, -_OUTLIER * old_size), _OUTLIER * old_size)
         self._slope_size = blend(old_size, slope, max(1 / self.nit, 0.05))
         if not self._slope_size:
@@ -197,9 +205,9 @@ class SPSA:
 
         # Iterates weigh the square of their number over the square of the slopes around them. So the average
         # keeps up while the method converges, and smooths once noise is all that is left.
-        self._weight = 1 + self._weight * (1 - 1 / self.nit) ** 2 * (
-            (self._slope_size / old_size) ** 2 if old_size else 0.0
-        )
+        if old_size and self.nit > _WARM_UP:
+            ageing = (1 - 1 / self.nit) * self._slope_size / old_size
+            self._weight = min(1 + self._weight * ageing * ageing, self.nit)
         self._average = self._average + (self._iterate - self._average) / self._weight
 
     def _given_gain(self, which: int, step: int) -> float:

@@ -36,8 +36,8 @@ class State:
     """The basis states whose amplitude is not zero. Arithmetic only permutes them, and so is unitary."""
 
     def __init__(self) -> None:
-        self.basis = np.zeros(1, dtype=np.int64)
-        self.amplitudes = np.ones(1)
+        self.basis: Ints = np.zeros(1, dtype=np.int64)
+        self.amplitudes: Floats = np.ones(1)
         self.num_qubits = 0
 
     def allocate(self, width: int) -> Register:

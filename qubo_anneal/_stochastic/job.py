@@ -46,10 +46,10 @@ class Shared(TypedDict, total=False):
 class Probe(NamedTuple):
     point: Floats
     value: float
-    gradient: Floats  # empty if the value was too high for it to be of use
+    gradient: Floats  # may be NO_GRADIENT, if the value was too high for it to be of use
 
 
-NO_GRADIENT = np.empty(0)
+NO_GRADIENT = np.zeros(1)
 
 
 class Job:
@@ -91,6 +91,7 @@ class Job:
             progress=get("progress", False),
             started=started,
         )
+        self.is_watched = bool(get("history")) or get("callback") is not None
         self._path: list[Floats] | None = [] if get("history") else None
 
     def conduct(self, search: Callable[[Floats, float], object]) -> OptimizeResult:
@@ -130,10 +131,10 @@ class Job:
     def values(self, points: Floats) -> Floats:
         if self.run.objective.is_vectorized:
             return self.run.evaluate(points)
-        return np.array([self.run.value(point) for point in points])
+        return np.array([self.run.value(points[row]) for row in range(len(points))])
 
     def probe(self, point: Floats, ceiling: float = math.inf, central: bool = True) -> Probe:
-        """Evaluate a point. Differences are only spent on one whose value is finite and within ``ceiling``."""
+        """Evaluate a point. Differences are only spent if the value is finite and within ``ceiling``."""
         if self.run.objective.has_gradient:
             return Probe(point, *self.run.value_and_gradient(point))
         value = self.run.value(point)

@@ -44,7 +44,8 @@ def spsa_search(task: Task, start: Floats, tol: float, rng: np.random.Generator)
     best = task.clip(start)
     optimiser = SPSA(best, bounds=Bounds(task.lower, task.upper), scale=_NEARBY, rng=rng)
     lowest, idle = task.value(best), 0
-    while optimiser.nit < _MOST_STEPS and idle < 3 + len(start) // 4:
+    most_steps = min(1000 + 500 * len(start), _MOST_STEPS)
+    while optimiser.nit < most_steps and idle < 3 + len(start) // 4:
         before = optimiser.x
         for _ in range(_CHECK_EVERY):
             optimiser.tell([task.value(point) for point in optimiser.ask()])

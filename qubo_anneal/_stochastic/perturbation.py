@@ -90,6 +90,7 @@ class _Driver:
         self._optimiser = optimiser_at(job.space.start)  # checks the options before any evaluation
         self._is_projected = is_projected
         self._has_differed = False
+        self._began = 0.0
         self._level = math.inf  # the value at or near the estimate
         limits = job.run.limits
         self._target = -math.inf if limits.target is None else limits.target
@@ -111,7 +112,8 @@ class _Driver:
         if start is not job.space.start:
             self._optimiser = self._optimiser_at(start)
         optimiser, self._level = self._optimiser, value
-        self._has_differed = run.value(start) != value
+        self._began = run.elapsed
+        self._has_differed = run.value(start) not in (value, math.inf)
         room = (run.limits.maxfun or math.inf) - self._repeats - 1
         checked, ending = optimiser.x, None
         for step, done in enumerate(job.iterations(_DEFAULT_STEPS), 1):
@@ -124,7 +126,10 @@ class _Driver:
             except Stop as stop:
                 ending = stop
                 break
-            job.end_iteration(done, optimiser.x, **self.answer())
+            if job.is_watched:
+                job.end_iteration(done, optimiser.x, **self.answer())
+            else:
+                run.end_iteration(done)
             if step % _CHECK_EVERY == 0:
                 estimate = optimiser.x
                 if self._target > -math.inf and self.answer():
@@ -146,7 +151,8 @@ class _Driver:
             if run.tally.evaluations + len(points) > room:
                 raise Stop(Status.MAXFUN, f"spent the budget of maxfun={run.limits.maxfun}")
             if run.limits.max_time:
-                run.check_time((len(points) + self._repeats + 2) * run.elapsed / run.tally.evaluations)
+                pace = (run.elapsed - self._began) / run.tally.evaluations
+                run.check_time((len(points) + self._repeats + 2) * pace)
             values = self._job.values(points)
             optimiser.tell(values)
             if (mean := sum(values.tolist()) / len(values)) < math.inf:
@@ -157,7 +163,7 @@ class _Driver:
         tally = self._job.run.tally
         assert tally.x is not None
         best = tally.fun
-        self._has_differed |= self._job.run.value(tally.x) != best
+        self._has_differed |= self._job.run.value(tally.x) not in (best, math.inf)
 
     def _measure_estimate(self) -> None:
         points = np.tile(self._optimiser.x, (self._repeats if self.is_noisy else 1, 1))

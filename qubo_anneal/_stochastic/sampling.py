@@ -92,7 +92,7 @@ def _bracket(
 ) -> tuple[float, float]:
     """Return an interval that holds the quantiles of the levels from ``least`` to ``most``."""
     middle = min(max(0.0, lower), upper)
-    for exponent in range(1023):
+    for exponent in range(500):
         ends = np.clip([middle - 2.0**exponent, middle + 2.0**exponent], lower, upper)
         first, last = cdf(ends)
         if first > last + _SLACK or (ends[1] == upper and last < 1 - _SLACK):

@@ -19,7 +19,6 @@ class Space:
     start: Floats
     scale: Floats  # the width of the region to search in each variable; 0 where the bounds fix it
     is_bounded: Bools
-    is_start_drawn: bool
 
     def clip(self, points: Floats) -> Floats:
         return np.minimum(np.maximum(points, self.box.lower), self.box.upper)
@@ -36,14 +35,13 @@ class Space:
 
 def read_space(x0: Any, bounds: Any, scale: Any, rng: np.random.Generator) -> Space:
     """Read the three arguments. Without ``x0``, the start is drawn evenly from within the bounds."""
-    if bounds is None:
-        if x0 is None:
-            raise ValueError("x0 and bounds are both None; give a starting point, bounds, or both")
-        count = len(x0) if isinstance(x0, Mapping) else np.size(np.asarray(x0, dtype=object))
-        if not count:
-            raise ValueError(f"x0={x0!r} is empty; give one value for each variable")
-        bounds = dict.fromkeys(x0, (None, None)) if isinstance(x0, Mapping) else [(None, None)] * count
     size = None if x0 is None else len(x0) if isinstance(x0, Mapping) else np.size(np.asarray(x0, object))
+    if bounds is None:
+        if size is None:
+            raise ValueError("x0 and bounds are both None; give a starting point, bounds, or both")
+        if not size:
+            raise ValueError(f"x0={x0!r} is empty; give one value for each variable")
+        bounds = dict.fromkeys(x0, (None, None)) if isinstance(x0, Mapping) else [(None, None)] * size
     given = read_bounds(bounds, size, finite=x0 is None)
     box = Box(np.clip(given.lower, -_FAR, _FAR), np.clip(given.upper, -_FAR, _FAR), given.labels)
     start = rng.uniform(box.lower, box.upper) if x0 is None else read_start(x0, box)
@@ -56,7 +54,7 @@ def read_space(x0: Any, bounds: Any, scale: Any, rng: np.random.Generator) -> Sp
         lengths = np.array([positive_number("scale", length) for length in np.ravel(scale).tolist()])
         if len(lengths) not in (1, len(box)):
             raise ValueError(f"scale has {len(lengths)} values; give one, or one for each of {len(box)}")
-    return Space(box, start, np.minimum(lengths, width), is_bounded, x0 is None)
+    return Space(box, start, np.minimum(lengths, width), is_bounded)
 
 
 def read_pair(argument: str, given: Any, meaning: str) -> tuple[Any, Any]:

@@ -15,7 +15,7 @@ from .._types import Floats
 
 _HALF_LOG_TAU = math.log(2 * math.pi) / 2
 _WIDTHS = np.array([1.0, 1 / 8, 1.0, 1 / 64])  # the narrow ones resolve f_t once it is sharp
-_QUADRATURE = np.linspace(-10, 10, 2001)
+_GRID_REACH, _GRID_NODES = 10.0, 2001
 
 
 class Sample(NamedTuple):
@@ -31,7 +31,7 @@ class Sample(NamedTuple):
         return self.log_ratios - gamma * self.values
 
 
-def log_sum(logarithms: Floats) -> float:
+def log_sum(logarithms: Floats | float) -> float:
     return float(np.logaddexp.reduce(logarithms))
 
 
@@ -92,7 +92,7 @@ class Transport:
 
     def _moved(self, point: Floats | float, factor: Floats | float, logarithm: Floats | float) -> Floats:
         """Take a step that is cut short where f_t is so thin that Euler's rule would fling the point away."""
-        longest = 1.0 if self._is_printed else self.spread / 2
+        longest = 1.0 if self._is_printed else min(self.spread / 2, 1.0)
         with np.errstate(divide="ignore"):
             length = np.exp(np.minimum(np.log(np.abs(factor)) + logarithm, np.log(longest)))
         return np.clip(point + np.sign(factor) * length, *self._limits)
@@ -172,7 +172,8 @@ class Quadrature(Transport):
 
     def _velocity(self, sample: Sample, mean: float, rise: float) -> tuple[float, float]:
         if self._grid is None:
-            nodes = np.linspace(*np.clip(_QUADRATURE[[0, -1]], *self._limits), len(_QUADRATURE))
+            first, last = np.clip([-_GRID_REACH, _GRID_REACH], *self._limits)
+            nodes = np.linspace(first, last, _GRID_NODES)
             values = self._values(nodes)
             self._grid = nodes[values < math.inf], values[values < math.inf], nodes[1] - nodes[0]
         nodes, values, spacing = self._grid

@@ -60,7 +60,7 @@ class State:
     def add(self, register: Register, amounts: Ints | int) -> None:
         """Add, modulo the register's size, amounts that depend only on other registers."""
         old = self.unsigned(register)
-        new = (old + amounts) & ((1 << register.width) - 1)
+        new: Ints = np.mod(old + amounts, 1 << register.width)
         self.basis = self.basis ^ ((old ^ new) << register.lowest)
 
 

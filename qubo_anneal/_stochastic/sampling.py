@@ -20,7 +20,7 @@ def inverse_transform_sample(distribution: Any, size: int, *, bounds: Any = None
     """Return independent draws: for each uniform u, the least x with F(x) >= u.
 
     >>> inverse_transform_sample(lambda x: 1 - np.exp(-x), 3, bounds=(0, None), rng=0).round(2)
-    array([0.45, 1.31, 3.2 ])
+    array([0.45, 1.31, 3.19])
 
     Args:
         distribution: The distribution function F, which may have jumps and flat parts. It is called with

@@ -1,26 +1,33 @@
 """Efficient frontiers. This states each portfolio problem, and the annealer solves it."""
 
+import math
+import os
 import time
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, LinearConstraint
 
 import qubo_anneal as qa
+from qubo_anneal._checkpoint import CheckpointError, CheckpointFile, digest, option_identity, seed_identity
 from qubo_anneal._checks import positive_number
 from qubo_anneal._progress import ProgressBar
-from qubo_anneal._run import Status, make_rng
+from qubo_anneal._qpu.budget import DEFAULT_CAP
+from qubo_anneal._run import make_rng
 from qubo_anneal._types import Bools, Floats
+from qubo_anneal._workers import is_serial, mapping
 
+from ._frontier_search import TOTALS, Block, BlockSolver, Outcome, Sweeps
 from ._holdings import Holdings, read_holdings
 from ._market import Market
 
-_SWEEPS = 2  # up and then down: a level's best assets are often nearly those of one of its neighbours
-_STEPS_PER_ASSET_HELD = 1.0
+_SWEEPS = 2
+_LEAST_STEPS, _MOST_STEPS = 10, 30  # for a level: about one for each asset held
 _LEAST_STEPS_PER_SWEEP = 300  # few levels lie far apart and help each other little, so each gets more steps
 
 
@@ -32,7 +39,7 @@ class Frontier:
     returns: Floats
     variances: Floats
     weights: Floats  # (level, asset)
-    success: bool  # false if the search was cut short by Ctrl-C or a failure
+    success: bool  # false if the search was cut short by Ctrl-C, a failure or the clock
     message: str
     oracle_calls: int
     qpu_seconds: float
@@ -69,6 +76,8 @@ def efficient_frontier(
     max_time: float | None = None,
     qpu_seconds: float | None = None,
     progress: bool = False,
+    workers: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Frontier:
     """Find the fully invested, long-only portfolio of least variance at each expected return.
@@ -86,32 +95,64 @@ def efficient_frontier(
         max_time: A cap in seconds for the whole frontier. The search goes on improving until it is spent.
         qpu_seconds: A cap on QPU time for the whole frontier.
         progress: Show a progress bar.
+        workers: Shares the levels among processes, an executor or a Dask client, as in ``minimize``.
+        checkpoint: A file that the search saves itself to. The same call later resumes from it.
         **options: The method's parts, as in ``HypercubeSampler``.
 
     Raises:
         ValueError: If the limits admit no portfolio, or none of ``returns`` can be reached.
     """
-    started = time.perf_counter()
+    started = time.time()
     if not isinstance(market, Market):
         market = Market(market.names, market.mean, market.cov)
-    deadline = None if max_time is None else started + positive_number("max_time", max_time)
-    holdings = read_holdings(market, cardinality, floor, ceiling)
+    max_time = None if max_time is None else positive_number("max_time", max_time)
+    holdings, wanted = read_holdings(market, cardinality, floor, ceiling), _read_returns(returns)
     reach = holdings.return_range(market.mean)
-    generator = make_rng(rng)
+    file = (
+        None if checkpoint is None else _open_checkpoint(checkpoint, market, holdings, wanted, rng, options)
+    )
+    sweeps = file and _restore(file, len(market.mean))
+    if sweeps:
+        started -= sweeps.totals["seconds"]
+        qpu_seconds = max(
+            1e-9, (DEFAULT_CAP if qpu_seconds is None else qpu_seconds) - sweeps.totals["qpu_seconds"]
+        )
+
     annealer = qa.HypercubeSampler(sampler, qpu_seconds=qpu_seconds, **options)
+    solver = BlockSolver(
+        qa.Quadratic(market.cov),
+        market.mean,
+        holdings,
+        lambda: annealer,
+        sampler_params,
+        max_time and started + max_time,
+    )
     with closing(annealer), closing(ProgressBar(progress)) as bar:
-        search = _Search(market, holdings, annealer, sampler_params, generator, deadline)
-        levels = _levels(returns, reach, search)
-        return search.trace(levels, _reachable(levels, reach), bar)
+        sweeps = sweeps or _begin(wanted, reach, solver, int(make_rng(rng).integers(2**63)))
+        is_reachable = _reachable(sweeps.returns, reach)
+        # One meter must see every QPU job, so those stay in this process.
+        if is_serial(workers) or annealer._connection.uses_qpu:
+            workers = None
+        else:
+            solver = replace(solver, annealer=partial(qa.HypercubeSampler, annealer.child, **options))
+
+        def report(done: float) -> None:
+            sweeps.totals["seconds"] = time.time() - started
+            bar.show(sweeps.totals["seconds"] / max_time if max_time else done)
+            if file:
+                file.save(vars(sweeps))
+
+        stopped_by = _trace(sweeps, is_reachable, solver, workers, report)
+    return _frontier(market, solver, sweeps, is_reachable, reach, stopped_by)
 
 
-def _levels(returns: Any, reach: tuple[float, float], search: "_Search") -> Floats:
+def _read_returns(returns: Any) -> int | Floats:
     if isinstance(returns, int | np.integer) and not isinstance(returns, bool):
         if not 1 <= returns <= 10_000:
             raise ValueError(
                 f"returns={returns} asks for that many levels; give 1 to 10,000, or a list of returns"
             )
-        return np.linspace(np.clip(search.safest_return(), *reach), reach[1], returns)
+        return int(returns)
     levels = np.array(returns, dtype=float, ndmin=1)
     if levels.ndim != 1 or not len(levels) or not np.isfinite(levels).all():
         raise ValueError(f"returns must be one or more finite numbers, not {repr(returns)[:60]}")
@@ -129,98 +170,121 @@ def _reachable(levels: Floats, reach: tuple[float, float]) -> Bools:
     return is_reachable
 
 
-class _Search:
-    def __init__(
-        self,
-        market: Market,
-        holdings: Holdings,
-        annealer: Any,
-        sampler_params: Mapping[str, Any] | None,
-        rng: np.random.Generator,
-        deadline: float | None,
-    ) -> None:
-        self._market, self._holdings, self._annealer = market, holdings, annealer
-        self._sampler_params, self._rng, self._deadline = sampler_params, rng, deadline
-        self._variance = qa.Quadratic(market.cov)
-        self._totals = {"oracle_calls": 0, "qpu_seconds": 0.0}
-        self._stopped_by: str | None = None
+def _open_checkpoint(
+    path: Any, market: Market, holdings: Holdings, wanted: int | Floats, seed: Any, options: dict[str, Any]
+) -> CheckpointFile:
+    identity = {
+        "command": "efficient_frontier",
+        "market": digest(market.mean, market.cov),
+        "limits": digest(holdings.floor, holdings.ceiling, holdings.count),
+        "returns": digest(wanted),
+        "options": option_identity(options),
+        "seed": seed_identity(seed),
+    }
+    return CheckpointFile(path, identity)
 
-    def safest_return(self) -> float:
-        weights = self._solve(None, None, _LEAST_STEPS_PER_SWEEP // 5, share=0.1)
-        return -np.inf if weights is None else float(weights @ self._market.mean)
 
-    def trace(self, levels: Floats, is_reachable: Bools, bar: ProgressBar) -> Frontier:
-        weights, variances = (
-            np.full((len(levels), len(self._market.mean)), np.nan),
-            np.full(len(levels), np.nan),
-        )
-        rising = [level for level in np.argsort(levels, kind="stable") if is_reachable[level]]
-        steps = max(
-            6,
-            round(_STEPS_PER_ASSET_HELD * min(self._holdings.count[1], 30)),
-            _LEAST_STEPS_PER_SWEEP // len(rising),
-        )
-        started, neighbour = time.perf_counter(), None
-        try:
-            for visit, (level, left, is_fresh) in enumerate(self._visits(rising)):
-                found = self._solve(levels[level], None if is_fresh else neighbour, steps, 1 / left)
-                if found is not None and not self._variance(found) >= variances[level]:
-                    weights[level], variances[level] = found, max(self._variance(found), 0.0)
-                neighbour = neighbour if np.isnan(variances[level]) else weights[level]
-                by_clock = self._deadline and (time.perf_counter() - started) / (self._deadline - started)
-                bar.show(by_clock or (visit + 1) / (self._sweeps * len(rising)))
-        except KeyboardInterrupt:
-            self._stopped_by = "interrupted"
-        found_count = np.count_nonzero(~np.isnan(variances))
-        message = f"found {found_count} of {len(levels)} portfolios" + (
-            f"; {self._stopped_by}" if self._stopped_by else ""
-        )
-        names = tuple(self._market.names)
-        return Frontier(
-            names,
-            levels,
-            variances,
-            weights,
-            bool(found_count and not self._stopped_by),
-            message,
-            **self._totals,
-        )  # type: ignore[arg-type]
+def _restore(file: CheckpointFile, size: int) -> Sweeps | None:
+    if (saved := file.load()) is None:
+        return None
+    try:
+        sweeps = Sweeps(**saved)
+        is_whole = sweeps.weights.shape == sweeps.earlier.shape == (len(sweeps.returns), size)
+        is_whole &= min(sweeps.sweep, sweeps.blocks_done, *(sweeps.totals[name] for name in TOTALS)) >= 0
+    except (AttributeError, LookupError, TypeError):
+        is_whole = False
+    if not is_whole:
+        raise CheckpointError(file.path, "is damaged: it holds no state of this frontier")
+    return sweeps
 
-    @property
-    def _sweeps(self) -> int:
-        return _SWEEPS if self._holdings.is_combinatorial else 1
 
-    def _visits(self, rising: list[int]) -> Iterator[tuple[int, int, bool]]:
-        """Yield each level to solve, how many are left in its sweep, and whether to start it afresh."""
-        sweep = 0
-        while sweep < self._sweeps or (self._deadline and self._holdings.is_combinatorial):
-            for position, level in enumerate(rising[:: -1 if sweep % 2 else 1]):
-                if self._stopped_by or (self._deadline and time.perf_counter() > self._deadline - 0.005):
-                    return
-                yield level, len(rising) - position, sweep % 3 == 2
-            sweep += 1
+def _begin(wanted: int | Floats, reach: tuple[float, float], solver: BlockSolver, entropy: int) -> Sweeps:
+    first = Outcome(np.full((1, len(solver.mean)), np.nan))
+    if isinstance(wanted, int):
+        first = solver(
+            Block([None], None, first.weights, [entropy], _LEAST_STEPS_PER_SWEEP // 5, levels_left=10)
+        )
+        if first.stopped_by == "interrupted":
+            raise KeyboardInterrupt
+        wanted = np.linspace(
+            np.fmin(np.fmax(first.weights[0] @ solver.mean, reach[0]), reach[1]), reach[1], wanted
+        )
+    weights = np.full((len(wanted), len(solver.mean)), np.nan)
+    sweeps = Sweeps(entropy, wanted, weights, weights.copy())
+    sweeps.count(first)
+    return sweeps
 
-    def _solve(self, level: float | None, start: Floats | None, steps: int, share: float) -> Floats | None:
-        """Return the best weights found at the return ``level``, with at most ``share`` of the time left."""
-        holdings, mean = self._holdings, self._market.mean
-        rows, sides = (
-            ([np.ones(len(mean))], [1.0]) if level is None else ([np.ones(len(mean)), mean], [1.0, level])
+
+def _trace(
+    sweeps: Sweeps, is_reachable: Bools, solver: BlockSolver, workers: Any, report: Callable[[float], None]
+) -> str:
+    """Carry ``sweeps`` on to the end, and return what stopped it early, if anything did."""
+    rising = [level for level in np.argsort(sweeps.returns, kind="stable") if is_reachable[level]]
+    holdings, deadline = solver.holdings, solver.deadline
+    steps = max(
+        int(np.clip(holdings.count[1], _LEAST_STEPS, _MOST_STEPS)), _LEAST_STEPS_PER_SWEEP // len(rising)
+    )
+    total = 1 if not holdings.is_combinatorial else math.inf if deadline else _SWEEPS
+    try:
+        with mapping(workers, solver) as solve_all:
+            while sweeps.sweep < total and not (deadline and time.time() > deadline - 0.005):
+                blocks = sweeps.blocks(rising, steps)
+                pending = blocks[sweeps.blocks_done :]
+                for (levels, _), outcome in zip(
+                    pending, solve_all([block for _, block in pending]), strict=True
+                ):
+                    sweeps.weights[levels] = outcome.weights
+                    sweeps.count(outcome)
+                    sweeps.blocks_done += not outcome.stopped_by
+                    report((sweeps.sweep + sweeps.blocks_done / len(blocks)) / total)
+                    if outcome.stopped_by:
+                        return outcome.stopped_by
+                sweeps.sweep, sweeps.blocks_done, sweeps.earlier = sweeps.sweep + 1, 0, sweeps.weights.copy()
+    except KeyboardInterrupt:
+        return "interrupted"
+    except Exception as error:
+        if np.isnan(sweeps.weights).all():
+            raise
+        warnings.warn(
+            f"stopped by {error!r}; the portfolios found so far are kept", RuntimeWarning, stacklevel=3
         )
-        answer = self._annealer.sample(
-            self._variance,
-            Bounds(holdings.floor, holdings.ceiling),
-            constraints=LinearConstraint(np.array(rows), sides, sides),
-            integrality=2,
-            cardinality=holdings.count,
-            x0=start if holdings.is_combinatorial else None,
-            sampler_params=self._sampler_params,
-            maxiter=steps if holdings.is_combinatorial else 0,  # a convex problem needs only its local search
-            max_time=self._deadline and max(1e-6, share * (self._deadline - time.perf_counter())),
-            qpu_share=share,
-            seed=self._rng,
+        return f"stopped by {error!r}"
+    return ""
+
+
+def _frontier(
+    market: Market,
+    solver: BlockSolver,
+    sweeps: Sweeps,
+    is_reachable: Bools,
+    reach: tuple[float, float],
+    stopped_by: str,
+) -> Frontier:
+    variances = np.maximum([solver.variance(weights) for weights in sweeps.weights], 0.0)
+    is_found = ~np.isnan(variances)
+    remarks = [f"found {is_found.sum()} of {len(is_found)} portfolios", stopped_by]
+    if not is_reachable.all():
+        remarks.append(f"only returns from {reach[0]:.6g} to {reach[1]:.6g} can be reached")
+    is_short = (is_reachable & ~is_found).any() and not stopped_by
+    if is_short:
+        remarks.append(
+            "max_time may have been too short"
+            if solver.deadline
+            else "the limits may allow no portfolio at the other returns"
         )
-        for name in self._totals:
-            self._totals[name] += answer.info[name]
-        if answer.info["statuses"][0] in (Status.INTERRUPTED, Status.FAILED):
-            self._stopped_by = answer.info["messages"][0]
-        return answer.record.sample[0] if answer.record.is_feasible[0] else None
+    if ((sweeps.weights > 0) & (sweeps.weights < 1e-9)).any() and solver.holdings.count[0]:
+        remarks.append("some assets are held at a vanishing weight: set a floor")
+    success = bool(
+        is_found.any() and not stopped_by and not (is_short and solver.deadline and sweeps.sweep < _SWEEPS)
+    )
+    message, totals = "; ".join(filter(None, remarks)), sweeps.totals
+    return Frontier(
+        tuple(market.names),
+        sweeps.returns,
+        variances,
+        sweeps.weights,
+        success,
+        message,
+        totals["oracle_calls"],
+        totals["qpu_seconds"],
+    )

@@ -8,11 +8,15 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+# Optimisers use SciPy's words and samplers Ocean's, and users know both.
+_SYNONYMS = {"seed": ("rng",), "random_state": ("rng", "seed"), "rng": ("seed",), "time_limit": ("max_time",)}
+
 
 def suggestion(word: object, known: Iterable[str]) -> str:
     """Return a hint at the known word nearest to a misspelt one, or else list them all."""
     choices = list(known)
-    close = difflib.get_close_matches(str(word).lower(), choices, n=1)
+    close = [other for other in _SYNONYMS.get(str(word), ()) if other in choices]
+    close = close or difflib.get_close_matches(str(word).lower(), choices, n=1)
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(map(repr, choices))}"
 
 

@@ -1,5 +1,6 @@
 """The one-call interface."""
 
+import os
 import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
@@ -9,9 +10,11 @@ from scipy.optimize import OptimizeResult
 
 from ._annealer.method import read_method
 from ._annealer.problem import read_problem
-from ._annealer.solve import solve
+from ._annealer.resume import open_checkpoint
+from ._annealer.solve import Conditions, solve
 from ._oracle.connection import Connection
 from ._run import Limits, make_rng
+from ._workers import is_serial
 
 
 def minimize(
@@ -24,7 +27,7 @@ def minimize(
     cardinality: int | tuple[int, int] | None = None,
     args: Any = (),
     vectorized: bool = False,
-    jac: Callable[..., Any] | None = None,
+    jac: Callable[..., Any] | bool | None = None,
     sampler: Any = "auto",
     sampler_params: Mapping[str, Any] | None = None,
     maxiter: int | None = None,
@@ -35,6 +38,8 @@ def minimize(
     rng: Any = None,
     callback: Callable[[OptimizeResult], Any] | None = None,
     progress: bool = False,
+    workers: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> OptimizeResult:
     """Find the global minimum of ``objective`` within ``bounds``, with a dimod sampler as the oracle.
@@ -55,7 +60,8 @@ def minimize(
         cardinality: K for at most K non-zero variables, or ``(least, most)``: ``(K, K)`` is exactly K.
         args: Further arguments of the function and of ``jac``.
         vectorized: The function takes an array (variables, points), and returns a value for each column.
-        jac: The function's gradient. Without it, the local search takes differences.
+        jac: The function's gradient, or True if the function returns it too. Without it, the local search
+            takes differences.
         sampler: ``"auto"``, ``"qpu"``, ``"neal"``, ``"sa"``, ``"sqa"``, ``"quantized"`` or any dimod sampler.
         sampler_params: Keywords for the sampler, passed on untouched.
         maxiter: The number of annealing steps.
@@ -66,16 +72,20 @@ def minimize(
         rng: A seed or a numpy ``Generator``.
         callback: Called with the result so far after each step. Raise ``StopIteration`` to stop.
         progress: Show a progress bar.
+        workers: Evaluates a costly function at several points at once: a count of processes, a map-like
+            function, an executor or a Dask client. The result does not depend on it.
+        checkpoint: A file that the run saves itself to. The same call later resumes from it.
         **options: The method's parts, such as ``surrogate`` and ``polish``: see ``HypercubeSampler``.
 
     Returns:
         SciPy's ``OptimizeResult`` with ``x``, ``fun``, ``success``, ``status``, ``message``, ``nfev``,
-        ``nit``, ``maxcv`` (the largest constraint violation), ``oracle_calls``, ``oracle_reads``,
-        ``samplers`` (the calls that each answered), ``qpu_seconds`` and ``error``. After Ctrl-C or a failure
-        it holds the best point so far, with ``success`` false.
+        ``nit``, ``feasible``, ``maxcv`` (the largest constraint violation), ``oracle_calls``,
+        ``oracle_reads``, ``samplers`` (the calls that each answered), ``qpu_seconds`` and ``error``.
+        After Ctrl-C or a failure it holds the best point so far, with ``success`` false.
     """
     started = time.perf_counter()
     method = read_method("minimize", options, also_known=tuple(minimize.__kwdefaults__ or ()))
+    is_serial(workers)
     limits = Limits.checked(maxiter, maxfun, max_time, target)
     problem = read_problem(
         objective,
@@ -88,16 +98,10 @@ def minimize(
         vectorized=vectorized,
         jac=jac,
     )
+    file = None if checkpoint is None else open_checkpoint(checkpoint, problem, method, rng)
+    conditions = Conditions(
+        limits, started, sampler_params, callback, progress, workers=workers, checkpoint=file
+    )
     generator = make_rng(rng)
     with closing(Connection(sampler, qpu_seconds)) as connection:
-        return solve(
-            problem,
-            method,
-            connection,
-            sampler_params,
-            limits,
-            generator,
-            started=started,
-            callback=callback,
-            progress=progress,
-        )
+        return solve(problem, method, connection, conditions, generator)

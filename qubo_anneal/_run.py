@@ -4,7 +4,7 @@ import math
 import numbers
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
@@ -29,6 +29,9 @@ class Status(IntEnum):
     FAILED = 6
     NOT_FINITE = 7
     INFEASIBLE = 8
+
+
+CUT_SHORT = (Status.CALLBACK, Status.INTERRUPTED, Status.FAILED)
 
 
 class Stop(BaseException):
@@ -109,11 +112,13 @@ class Run:
         self.tally = Tally()
         self.started = time.perf_counter() if started is None else started
         self.meters: list[Callable[[], float]] = []  # each gives the share used of a budget kept elsewhere
+        self.mapper: Callable[[list[Floats]], Iterable[Floats]] | None = None  # evaluates on workers
         self._callback = callback
         self._bar = ProgressBar(progress)
         self._infeasibility = infeasibility
         self._allowance = math.inf
         self._last_call_seconds = 0.0
+        self._last_call_size = 1
 
     @property
     def elapsed(self) -> float:
@@ -138,21 +143,24 @@ class Run:
     def evaluate(self, points: Floats) -> Floats:
         """Return the value at each row of ``points``, with infinity for whatever is not finite."""
         points = np.minimum(np.maximum(points, self.lower), self.upper)
+        self._check_allowance()
         values = np.empty(len(points))
         done = 0
         while done < len(points):
-            # The last evaluations that maxfun allows are still made.
-            wanted = len(points) - done if self.objective.is_vectorized else 1
-            batch = points[done : done + max(1, int(min(wanted, self._evaluations_left())))]
+            batch = points[done : done + self._batch_size(len(points) - done)]
             self.charge(len(batch))
-            began = time.perf_counter()
-            values[done : done + len(batch)] = self._record(batch, self.objective.values(batch), began)
+            began, self._last_call_size = time.perf_counter(), len(batch)
+            if self.mapper:
+                values[done : done + len(batch)] = self._record_from_workers(batch, began)
+            else:
+                values[done : done + len(batch)] = self._record(batch, self.objective.values(batch), began)
             done += len(batch)
         return values
 
     def value(self, point: Floats) -> float:
         """Evaluate one point, at less cost than a batch of one."""
         points = np.minimum(np.maximum(point, self.lower), self.upper)[None]
+        self._check_allowance()
         self.charge(1)
         began = time.perf_counter()
         values = self.objective.values(points)
@@ -165,6 +173,7 @@ class Run:
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
         """Return both, for the price of one evaluation."""
         point = np.minimum(np.maximum(point, self.lower), self.upper)
+        self._check_allowance()
         self.charge(1)
         began = time.perf_counter()
         value, gradient = self.objective.value_and_gradient(point)
@@ -176,8 +185,6 @@ class Run:
             raise Stop(Status.MAXFUN, f"spent the budget of maxfun={self.limits.maxfun}")
         if self.tally.evaluations:  # however long set-up took, there is one point to return
             self.check_time(self._last_call_seconds)
-        if self._allowance < math.inf and self.spent() > self._allowance:
-            raise _AllowanceSpent
         self.tally.evaluations += evaluations
 
     def check_time(self, needed: float) -> None:
@@ -185,6 +192,10 @@ class Run:
         max_time = self.limits.max_time
         if max_time is not None and self.elapsed + needed > max_time - min(0.01, max_time / 100):
             raise Stop(Status.MAX_TIME, f"spent the budget of max_time={max_time:g} s")
+
+    def check_time_between_points(self) -> None:
+        if self.tally.x is not None:
+            self.check_time(0.0)
 
     @contextmanager
     def until_spent(self, share: float) -> Iterator[None]:
@@ -198,8 +209,11 @@ class Run:
             self._allowance = math.inf
 
     def end_iteration(self, done: float, **details: Any) -> None:
-        """Count one iteration, and report it. ``done`` is the share of the whole run that is over."""
         self.tally.nit += 1
+        self.report(done, **details)
+
+    def report(self, done: float, **details: Any) -> None:
+        """Show the progress and call the callback. ``done`` is the share of the whole run that is over."""
         self._bar.show(done, self.tally.fun)
         if self._callback is None:
             return
@@ -245,6 +259,29 @@ class Run:
             )
         return self.summary(
             success=status <= Status.MAX_TIME, status=int(status), message=message, error=error
+        )
+
+    def _check_allowance(self) -> None:
+        # Once for a whole batch, so that it does not matter how workers split one.
+        if self._allowance < math.inf and self.spent() > self._allowance:
+            raise _AllowanceSpent
+
+    def _batch_size(self, wanted: int) -> int:
+        """Return how many points to evaluate at once: those that maxfun allows and that there is time for."""
+        if not (self.objective.is_vectorized or self.mapper):
+            return 1
+        size = min(wanted, self._evaluations_left())
+        if self.limits.max_time and self._last_call_seconds:
+            left = self.limits.max_time - self.elapsed
+            size = min(size, left / 2 / self._last_call_seconds * self._last_call_size)
+        return max(1, int(size))
+
+    def _record_from_workers(self, points: Floats, began: float) -> Floats:
+        """Record each value as it comes, so that a failure or an interrupt keeps those before it."""
+        assert self.mapper is not None
+        rows = list(points[:, None])
+        return np.concatenate(
+            [self._record(*pair, began) for pair in zip(rows, self.mapper(rows), strict=True)]
         )
 
     def _evaluations_left(self) -> float:

@@ -1,5 +1,6 @@
 """The main algorithm (Ronagh, section 6)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,9 +34,15 @@ class Candidates:
 
 class Annealer:
     def __init__(
-        self, problem: Problem, method: Method, oracle: Oracle, run: Run, rng: np.random.Generator
+        self,
+        problem: Problem,
+        method: Method,
+        oracle: Oracle,
+        run: Run,
+        rng: np.random.Generator,
+        state: State,
     ) -> None:
-        self.state = State()
+        self.state = state
         self._x0, self._method, self._oracle, self._run, self._rng = problem.x0, method, oracle, run, rng
         self._plan = make_strategy(problem, method, oracle.backend.capacity, run)
         self._landscape = self._plan.landscape
@@ -45,8 +52,10 @@ class Annealer:
     def _strategy(self) -> Strategy:
         return self._plan.for_round(self.state.rounds)
 
-    def anneal(self) -> None:
+    def anneal(self, note: Callable[[State], None]) -> None:
+        """Run from ``state`` to the end. ``note`` is called wherever the state could be saved."""
         state, rounds = self.state, self._rounds
+        self._landscape.use(state)
         while len(state.points) or self._begin_round():
             while rounds.advance(state):
                 self._update_population()
@@ -56,8 +65,11 @@ class Annealer:
                     candidates.points[candidates.is_filled]
                 )
                 self.tell(candidates, values)
-                self._run.end_iteration(rounds.done(), oracle_calls=self._oracle.usage.calls.total())
+                self._run.tally.nit += 1
+                note(state)
+                self._run.report(rounds.done(), oracle_calls=self._oracle.usage.calls.total())
             self._end_round()
+            note(state)
 
     def ask(self) -> Candidates:
         """Draw a cube for each agent, model it as a polynomial, and ask the oracle for low corners."""

@@ -1,7 +1,6 @@
 """A problem as the annealer sees it, checked and ready."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._regions.bounds import Box, read_bounds, read_start
 from .._regions.constraints import Constraints
 from .._regions.domain import Domain, read_domain
 from .._regions.reading import read_constraints
-from .._regions.region import Region, split_rows
+from .._regions.region import Region, implied_bounds, split_rows
 from .._types import Bools, Floats
 
 
@@ -41,6 +40,27 @@ class Problem:
         excess = self.constraints.excess(self.constraints.values(point[None]))
         return float(np.abs(excess).max(initial=self.domain.violations(point[None])[0]))
 
+    def tightened(self) -> "Problem":
+        """Return the problem without the parts of generous ranges that the linear rows rule out."""
+        constraints, domain = self.constraints, self.domain
+        count = len(constraints.matrix)
+        rows = split_rows(constraints.matrix, constraints.lower[:count], constraints.upper[:count])
+        lower, upper = implied_bounds(self.box.lower, self.box.upper, *rows)
+        # A margin keeps rounding from cutting anything off. A small gain is not worth new bounds.
+        margin = (upper - lower) / 100
+        is_cut = (margin > 0) & (1000 * margin < self.box.upper - self.box.lower) & ~domain.is_optional
+        if not is_cut.any():
+            return self
+        lower = np.where(domain.is_integer, np.floor(lower), lower - margin)
+        upper = np.where(domain.is_integer, np.ceil(upper), upper + margin)
+        domain = replace(
+            domain,
+            floor=np.where(is_cut, np.maximum(lower, domain.floor), domain.floor),
+            ceiling=np.where(is_cut, np.minimum(upper, domain.ceiling), domain.ceiling),
+        )
+        box = Box(domain.lower, domain.upper, self.box.labels)
+        return replace(self, box=box, domain=domain, constraints=constraints.within(box.lower, box.upper))
+
     def region(self, rows: Bools) -> Region:
         """Return the box, cut by those of the linear rows that ``rows`` marks."""
         constraints, chosen = self.constraints, np.flatnonzero(rows)
@@ -58,7 +78,7 @@ def read_problem(
     cardinality: Any = None,
     args: Any = (),
     vectorized: bool = False,
-    jac: Callable[..., Any] | None = None,
+    jac: Any = None,
 ) -> Problem:
     is_matrix = isinstance(objective, Quadratic)
     size = len(objective.linear) if is_matrix else None if x0 is None else np.size(x0)
@@ -67,11 +87,13 @@ def read_problem(
         raise ValueError(
             f"the objective has {size} variables, but bounds has {len(given)}; give a pair for each"
         )
+    if integrality is None:
+        integrality = [label for label in given.labels or () if getattr(label, "is_integer", None) is True]
     domain = read_domain(given, integrality, cardinality)
     box = Box(domain.lower, domain.upper, given.labels)
     widest = Box(np.minimum(box.lower, given.lower), np.maximum(box.upper, given.upper), given.labels)
     start = None if x0 is None else read_start(x0, widest)
-    conditions = read_constraints(constraints, box)
+    conditions = read_constraints(constraints, box, domain.is_integer)
     if start is not None and domain.is_continuous:
         _check_linear_rows(start, conditions)
     function = make_objective(objective, box.labels, args=args, vectorized=vectorized, jac=jac)

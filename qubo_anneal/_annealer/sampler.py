@@ -3,8 +3,9 @@
 import inspect
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import dimod
@@ -13,21 +14,21 @@ from scipy.optimize import OptimizeResult
 
 from .._checks import reject_unknown, whole_number
 from .._oracle.connection import Connection
-from .._run import Limits, Status, make_rng
+from .._run import CUT_SHORT, Limits, make_rng
+from .._workers import is_serial, mapping
 from .cqm import problem_of_cqm, rows_of_cqm
-from .method import read_method
+from .method import Method, read_method
 from .problem import Problem, read_problem
-from .solve import solve
+from .solve import Conditions, solve
 
 _PROBLEM_KEYWORDS = tuple(inspect.signature(read_problem).parameters)[2:]
+_LIMITS = ("maxiter", "maxfun", "max_time", "target")
 _RUN_KEYWORDS = (
     "num_reads",
     "seed",
+    "workers",
+    *_LIMITS,
     "sampler_params",
-    "maxiter",
-    "maxfun",
-    "max_time",
-    "target",
     "callback",
     "progress",
     "qpu_share",
@@ -77,7 +78,10 @@ class HypercubeSampler(dimod.Composite):
         """Return a row of real values for each of ``num_reads`` runs, labelled as in ``bounds``.
 
         The keywords are those of ``minimize``, with ``seed`` for ``rng``. The reads share ``maxfun`` and
-        ``max_time``. Each row has ``is_feasible``. ``info`` has the totals, and how each read ended.
+        ``max_time``, and ``workers`` runs several at once. ``qpu_share`` is the share of the QPU time left
+        that this call may plan on.
+
+        Each row has ``is_feasible``. ``info`` has the totals, and how each read ended.
         """
         started = time.perf_counter()
         reject_unknown("sample", keywords, self.parameters)
@@ -85,10 +89,10 @@ class HypercubeSampler(dimod.Composite):
             raise TypeError(
                 "sample takes a formula or a function; use sample_cqm for a ConstrainedQuadraticModel"
             )
-        problem = read_problem(
-            objective, bounds, **{k: keywords.pop(k) for k in _PROBLEM_KEYWORDS if k in keywords}
-        )
-        results = self._solve(problem, started, **keywords)
+        description = {name: keywords.pop(name) for name in _PROBLEM_KEYWORDS if name in keywords}
+        rebuild = partial(read_problem, objective, bounds, **description)
+        problem = rebuild()
+        results = self._solve(problem, rebuild, started, **keywords)
         points = np.array([result.x for result in results])
         return dimod.SampleSet.from_samples(
             (points, list(problem.box.labels or range(len(problem.box)))),
@@ -96,7 +100,7 @@ class HypercubeSampler(dimod.Composite):
             energy=[result.fun for result in results],
             info=_totals(results),
             sort_labels=False,
-            is_feasible=problem.infeasibility(points) == 0,
+            is_feasible=[result.feasible for result in results],
         )
 
     def sample_cqm(self, cqm: dimod.ConstrainedQuadraticModel, **keywords: Any) -> dimod.SampleSet:
@@ -109,7 +113,8 @@ class HypercubeSampler(dimod.Composite):
         reject_unknown("sample_cqm", keywords, _RUN_KEYWORDS)
         if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
             raise TypeError(f"cqm must be a dimod.ConstrainedQuadraticModel, not {type(cqm).__name__}")
-        results = self._solve(problem_of_cqm(cqm), started, **keywords) if cqm.variables else []
+        rebuild = partial(problem_of_cqm, cqm)
+        results = self._solve(rebuild(), rebuild, started, **keywords) if cqm.variables else []
         rows = rows_of_cqm(
             cqm, np.array([result.x for result in results]).reshape(len(results), len(cqm.variables))
         )
@@ -120,57 +125,69 @@ class HypercubeSampler(dimod.Composite):
     def _solve(
         self,
         problem: Problem,
+        rebuild: Callable[[], Problem],
         started: float,
         *,
         num_reads: int = 1,
         seed: Any = None,
-        sampler_params: Mapping[str, Any] | None = None,
-        maxiter: int | None = None,
-        maxfun: int | None = None,
-        max_time: float | None = None,
-        target: float | None = None,
-        callback: Callable[[OptimizeResult], Any] | None = None,
-        progress: bool = False,
-        qpu_share: float = 1.0,
+        **keywords: Any,
     ) -> list[OptimizeResult]:
+        """``rebuild`` makes the problem again in a worker, because compiled formulas cannot be pickled."""
         num_reads = whole_number("num_reads", num_reads)
-        whole = Limits.checked(maxiter, maxfun, max_time, target)
-        if whole.maxfun is not None and whole.maxfun < num_reads:
-            raise ValueError(f"maxfun={maxfun} leaves no evaluation for each of {num_reads} reads; raise it")
-        results: list[OptimizeResult] = []
-        for read, rng in enumerate(make_rng(seed, "seed").spawn(num_reads)):
-            now, left = time.perf_counter(), num_reads - read
-            limits = replace(
-                whole,
-                maxfun=whole.maxfun and (whole.maxfun - sum(result.nfev for result in results)) // left,
-                max_time=whole.max_time and max(1e-6, (started + whole.max_time - now) / left),
+        limits = Limits.checked(*(keywords.pop(name, None) for name in _LIMITS))
+        if limits.maxfun is not None and limits.maxfun < num_reads:
+            raise ValueError(
+                f"maxfun={limits.maxfun} leaves no evaluation for each of {num_reads} reads; raise it"
             )
-            try:
-                result = solve(
-                    problem,
-                    self._method,
-                    self._connection,
-                    sampler_params,
-                    limits,
-                    rng,
-                    started=now,
-                    qpu_share=qpu_share / left,
-                    callback=callback,
-                    progress=progress,
-                )
-            except (Exception, KeyboardInterrupt) as error:
-                if not results:
-                    raise
-                warnings.warn(
-                    f"read {read + 1} was stopped by {error!r}; the earlier ones are kept",
-                    RuntimeWarning,
-                    stacklevel=3,
-                )
-                break
-            results.append(result)
-            if result.status in (Status.CALLBACK, Status.INTERRUPTED, Status.FAILED):
-                break
+        whole = Conditions(
+            replace(limits, maxfun=limits.maxfun and limits.maxfun // num_reads), started, **keywords
+        )
+        seeds = make_rng(seed, "seed").integers(2**63, size=num_reads).tolist()
+        # One meter must see every QPU job, and a callback every step.
+        stays_here = is_serial(whole.workers) or num_reads == 1 or whole.callback or self._connection.uses_qpu
+        results: list[OptimizeResult] = []
+        try:
+            for result in (
+                self._in_turn(problem, whole, seeds) if stays_here else self._at_once(rebuild, whole, seeds)
+            ):
+                results.append(result)
+                if result.status in CUT_SHORT:
+                    break
+        except (Exception, KeyboardInterrupt) as error:
+            if not results:
+                raise
+            message = f"read {len(results) + 1} was stopped by {error!r}; the earlier ones are kept"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
         return results
+
+    def _in_turn(self, problem: Problem, whole: Conditions, seeds: list[int]) -> Iterator[OptimizeResult]:
+        for read, seed in enumerate(seeds):
+            part = _share_of(whole, len(seeds) - read)
+            yield solve(problem, self._method, self._connection, part, make_rng(seed))
+
+    def _at_once(
+        self, rebuild: Callable[[], Problem], whole: Conditions, seeds: list[int]
+    ) -> Iterator[OptimizeResult]:
+        part = replace(_share_of(whole, len(seeds)), workers=None, progress=False)
+        with mapping(
+            whole.workers, partial(_read_elsewhere, rebuild, self._method, self.child, part)
+        ) as solve_all:
+            yield from solve_all(seeds)
+
+
+def _share_of(whole: Conditions, reads_left: int) -> Conditions:
+    now, max_time = time.perf_counter(), whole.limits.max_time
+    limits = replace(
+        whole.limits, max_time=max_time and max(1e-6, (whole.started + max_time - now) / reads_left)
+    )
+    return replace(whole, limits=limits, started=now, qpu_share=whole.qpu_share / reads_left)
+
+
+def _read_elsewhere(
+    rebuild: Callable[[], Problem], method: Method, sampler: Any, part: Conditions, seed: int
+) -> OptimizeResult:
+    conditions = replace(part, started=time.perf_counter())
+    return solve(rebuild(), method, Connection(sampler), conditions, make_rng(seed))
 
 
 def _totals(results: list[OptimizeResult]) -> dict[str, Any]:

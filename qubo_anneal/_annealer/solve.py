@@ -1,55 +1,88 @@
 """One run of the annealer, from a checked problem to SciPy's result."""
 
+import math
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
 import dimod
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from .._checkpoint import CheckpointFile
+from .._objectives.base import BlackBox
 from .._oracle.backends import Usage
 from .._oracle.connection import Connection
 from .._oracle.oracle import Oracle
 from .._run import Limits, Run
+from .._workers import is_serial, mapping
 from .loop import Annealer
 from .method import Method
 from .problem import Problem
+from .resume import Resumer
+from .state import State
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How a run is carried out, as opposed to what it solves and by which method."""
+
+    limits: Limits
+    started: float
+    sampler_params: Mapping[str, Any] | None = None
+    callback: Callable[[OptimizeResult], Any] | None = None
+    progress: bool = False
+    qpu_share: float = 1.0
+    workers: Any = None
+    checkpoint: CheckpointFile | None = None
 
 
 def solve(
-    problem: Problem,
-    method: Method,
-    connection: Connection,
-    sampler_params: Mapping[str, Any] | None,
-    limits: Limits,
-    rng: np.random.Generator,
-    *,
-    started: float,
-    callback: Callable[[OptimizeResult], Any] | None = None,
-    progress: bool = False,
-    qpu_share: float = 1.0,
+    problem: Problem, method: Method, connection: Connection, conditions: Conditions, rng: np.random.Generator
 ) -> OptimizeResult:
-    if not isinstance(sampler_params, Mapping | None):
-        raise TypeError(f"sampler_params must be a dict of the sampler's keywords, not {sampler_params!r}")
+    parameters = {} if conditions.sampler_params is None else conditions.sampler_params
+    if not isinstance(parameters, Mapping):
+        raise TypeError(f"sampler_params must be a dict of the sampler's keywords, not {parameters!r}")
+    searched = problem.tightened()
     is_constrained = len(problem.constraints) or not problem.domain.is_continuous
     run = Run(
         problem.objective,
-        problem.box.lower,
-        problem.box.upper,
-        limits,
-        callback=callback,
-        progress=progress,
-        infeasibility=problem.infeasibility if is_constrained else None,
-        started=started,
+        searched.box.lower,
+        searched.box.upper,
+        conditions.limits,
+        callback=conditions.callback,
+        progress=conditions.progress,
+        infeasibility=searched.infeasibility if is_constrained else None,
+        started=conditions.started,
     )
     usage = Usage()
+    resumer = conditions.checkpoint and Resumer(conditions.checkpoint, run, usage, rng)
+    state = resumer.restore() if resumer else State()
     backend = connection.backend(
-        sampler_params or {}, dimod.as_vartype(method.vartype), usage, run, qpu_share
+        parameters, dimod.as_vartype(method.vartype), usage, run, conditions.qpu_share
     )
-    oracle = Oracle(backend, usage, method.reduction)
-    result = run.conduct(Annealer(problem, method, oracle, run, rng).anneal)
+    annealer = Annealer(searched, method, Oracle(backend, usage, method.reduction), run, rng, state)
+
+    def search() -> None:
+        with ExitStack() as stack:
+            if (
+                not is_serial(conditions.workers)
+                and isinstance(run.objective, BlackBox)
+                and not run.objective.is_vectorized
+            ):
+                run.mapper = stack.enter_context(mapping(conditions.workers, run.objective.values))
+            stack.enter_context(searched.constraints.watched(run.check_time_between_points))
+            if resumer:
+                resumer.stop_if_finished()
+            annealer.anneal(resumer.note if resumer else lambda _: None)
+
+    result = run.conduct(search)
+    if resumer:
+        resumer.close(state, result.status, result.message)
     result.update(
-        maxcv=problem.violation(result.x),
+        feasible=not run.tally.infeasibility,
+        maxcv=_violation(searched, result.x),
         oracle_calls=usage.calls.total(),
         oracle_reads=usage.reads,
         samplers=dict(usage.calls),
@@ -57,3 +90,10 @@ def solve(
         **backend.report(),
     )
     return result
+
+
+def _violation(problem: Problem, point: Any) -> float:
+    try:
+        return problem.violation(point)
+    except Exception:  # a failing constraint has already stopped the run, and must not cost its result too
+        return math.nan

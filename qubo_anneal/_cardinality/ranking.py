@@ -30,13 +30,17 @@ def estimate_swaps(model: LocalModel, point: Floats, held: Bools, domain: Domain
     inside, outside = np.flatnonzero(held), np.flatnonzero(~held)
     count, bound = len(inside), len(model.active)
     size = float(model.diagonal.max()) or float(np.abs(model.reduced_costs).max()) or 1.0
-    active = model.active / np.maximum(np.abs(model.active).max(axis=1, keepdims=True), 1e-300)
-    columns = np.vstack([model.held_rows / size, active])
+    # In these units every variable has the same curvature, so one small ridge suits them all.
+    units = np.sqrt(np.divide(size, model.diagonal, out=np.ones(len(point)), where=model.diagonal > 0))
+    point, floor, ceiling = point / units, domain.floor / units, domain.ceiling / units
+    active = model.active * units
+    active /= np.maximum(np.abs(active).max(axis=1, keepdims=True), 1e-300)
+    columns = np.vstack([model.held_rows * units * units[inside, None] / size, active])
     kkt = np.hstack([columns[:, inside], np.vstack([active[:, inside].T, np.zeros((bound, bound))])])
     inverse = np.linalg.inv(kkt + np.diag(np.repeat([1e-9, -1e-9], [count, bound])))
     responses = -inverse @ columns[:, outside]
-    curvature = model.diagonal[outside] / size + (columns[:, outside] * responses).sum(axis=0)
-    costs = model.reduced_costs / size
+    curvature = (model.diagonal[outside] > 0) + (columns[:, outside] * responses).sum(axis=0)
+    costs = model.reduced_costs * units / size
 
     # A last row where nothing leaves, and a last column where nothing enters.
     leaving, entering = np.append(inside, NOTHING), np.append(outside, NOTHING)
@@ -47,7 +51,7 @@ def estimate_swaps(model: LocalModel, point: Floats, held: Bools, domain: Domain
     u[:-1, :-1] = responses[:count]
     slope = np.append(costs[outside], 0.0) + stiffness * x * u
     bend = np.append(np.maximum(curvature, 0), 0.0) + stiffness * u**2 + 1e-12
-    t = np.clip(-slope / bend, np.append(domain.floor[outside], 0.0), np.append(domain.ceiling[outside], 0.0))
+    t = np.clip(-slope / bend, np.append(floor[outside], 0.0), np.append(ceiling[outside], 0.0))
     change = freed + stiffness * x**2 / 2 + slope * t + bend * t**2 / 2
 
     in_use = np.count_nonzero(held & domain.is_optional)
@@ -56,4 +60,9 @@ def estimate_swaps(model: LocalModel, point: Floats, held: Bools, domain: Domain
     )
     is_allowed[:, -1] &= (in_use > domain.count[0]) & (leaving != NOTHING)
     rows, cols = is_allowed.nonzero()
-    return Swaps(leaving[rows], entering[cols], t[rows, cols], size * change[rows, cols])
+    return Swaps(
+        leaving[rows],
+        entering[cols],
+        t[rows, cols] * np.append(units[outside], 0.0)[cols],
+        size * change[rows, cols],
+    )

@@ -16,7 +16,6 @@ from .._regions.domain import Domain
 from .._run import Run
 from .._types import Bools, Floats, Ints
 
-_RIDGE = 1e-11  # keeps a singular Hessian, scaled to 1, solvable
 _ELASTIC = 1e6  # the weight of the rows' squared violation, where a set cannot meet them
 _BATCH = 30  # variables brought in at a time
 _EQUALITY = 5  # daqp's code
@@ -51,14 +50,12 @@ class QuadraticRefitter:
     def __init__(self, objective: QuadraticObjective, domain: Domain, constraints: Constraints) -> None:
         form = objective.form
         self._domain, self._matrix = domain, form.matrix
-        # daqp's tolerances are absolute, so it works in units of the box on a Hessian of size 1.
-        self._units = np.maximum(np.abs(domain.floor), np.abs(domain.ceiling))
-        self._units[self._units == 0] = 1.0
-        self._size = (
-            float(np.max(2 * form.matrix.diagonal() * self._units**2))
-            or float(np.abs(form.linear * self._units).max())
-            or 1.0
-        )
+        # daqp's tolerances are absolute, so its units give the Hessian a diagonal of 1.
+        reach, bends = np.maximum(np.abs(domain.floor), np.abs(domain.ceiling)), 2 * form.matrix.diagonal()
+        reach[reach == 0] = 1.0
+        effects = (bends * reach**2)[bends > 0]
+        self._size = float(effects.min() if len(effects) else np.abs(form.linear * reach).max()) or 1.0
+        self._units = np.sqrt(np.divide(self._size, bends, out=reach**2, where=bends > 0))
         self._linear = form.linear * self._units / self._size
         rows = constraints.matrix * self._units
         lengths = np.abs(rows).max(axis=1, initial=0)
@@ -115,7 +112,6 @@ class QuadraticRefitter:
         if not count:
             return units, -_ELASTIC * np.clip(0, self._lower[self._row_places], self._upper[self._row_places])
         hessian = self._matrix[chosen[:, None], chosen] * (units[:, None] * units * (2 / self._size))
-        hessian.flat[:: count + 1] += _RIDGE
         places = np.concatenate([chosen, self._row_places])
         rows, limits = self._rows.take(chosen, axis=1), (self._upper[places], self._lower[places])
         x, _, status, info = daqp.solve(
@@ -123,7 +119,11 @@ class QuadraticRefitter:
         )
         if status != 1:
             x, info = self._solve_elastic(hessian, chosen, rows, limits)
-        return x[:count] * units, info["lam"][count:]
+        x, floor, ceiling = x[:count] * units, self._domain.floor[chosen], self._domain.ceiling[chosen]
+        dust = 1e-13 * units
+        return np.where(x < floor + dust, floor, np.where(x > ceiling - dust, ceiling, x)), info["lam"][
+            count:
+        ]
 
     def _solve_elastic(
         self, hessian: Floats, chosen: Ints, rows: Floats, limits: tuple[Floats, Floats]
@@ -131,7 +131,7 @@ class QuadraticRefitter:
         """Give each row a costly slack, so that the multipliers point towards a set that can meet it."""
         count, slacks = len(chosen), len(rows)
         padded = np.eye(count + slacks)
-        padded[:count, :count] = hessian + 1e-8 * padded[:count, :count]
+        padded[:count, :count] = hessian
         widened = np.hstack([rows, np.eye(slacks) / np.sqrt(_ELASTIC)])
         senses = np.concatenate([np.zeros(count, np.intc), self._senses[self._row_places]])
         x, _, _, info = daqp.solve(
@@ -155,10 +155,11 @@ class LocalRefitter:
 
     def refit(self, held: Bools, start: Floats, rng: np.random.Generator) -> Floats:
         domain = self._polisher.domain
-        point, _ = self._polisher.descend(start, *domain.ranges(held), 100 * ROUGH, rng)
-        if domain.is_integer[held].any():  # they were relaxed
-            point, _ = self._polisher.rough(domain.nearest(point, held), 100 * ROUGH, rng)
-        return point
+        if isinstance(self._polisher.run.objective, Symbolic) and domain.is_integer[held].any():
+            start, _ = self._polisher.descend(start, *domain.ranges(held), 100 * ROUGH, rng)  # relaxed
+        start = domain.nearest(start, held)
+        lower, upper = (np.where(domain.is_integer, start, end) for end in domain.ranges(held))
+        return self._polisher.descend(start, lower, upper, 100 * ROUGH, rng)[0]
 
     def model(self, point: Floats, held: Bools) -> LocalModel:
         run, domain, constraints = self._polisher.run, self._polisher.domain, self._polisher.constraints
@@ -168,7 +169,13 @@ class LocalRefitter:
         else:
             value = run.evaluate(point[None])[0]
             gradient = differences(
-                run.evaluate, point, value, run.lower, run.upper, 1e-7 * width, central=False
+                run.evaluate,
+                point,
+                value,
+                run.lower,
+                run.upper,
+                np.where(domain.is_integer, 1, 1e-7 * width),
+                central=False,
             )
         values = constraints.values(point[None])[0]
         is_active = (

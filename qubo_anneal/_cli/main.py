@@ -50,6 +50,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _keep_formulas_positional(argv: Sequence[str]) -> list[str]:
     """Put a space before a value such as -x^2 or -1e3, which argparse would take for an unknown option."""
-    return [
-        f" {word}" if re.match(r"-(?!-|h$|$)", word) and "minimize" in argv[:1] else word for word in argv
-    ]
+    value = r"-(?!-|h$|$)" if "minimize" in argv[:1] else r"-\.?\d"
+    return [f" {word}" if re.match(value, word) else word for word in argv]

@@ -10,7 +10,7 @@ from .output import INTERRUPTED, SOLVED, UNSOLVED, to_json
 
 SUMMARY = "Find the minimum of a formula within bounds."
 
-_BOUND = re.compile(r"(?P<names>[^=]+)=\s*[\[(]?(?P<lower>[^:,]+?)(?::|,|\.\.)(?P<upper>[^:,]+?)[\])]?")
+_BOUND = re.compile(r"(?P<names>[^=]+)=\s*[\[(]?(?P<lower>[^:,]+?)[:,](?P<upper>[^:,]+?)[\])]?")
 _FIELDS = (
     "fun",
     "success",
@@ -27,7 +27,9 @@ _FIELDS = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = 'example: qubo-anneal minimize "(x - 1)^2 + sin(5*y)" --bounds x=-2:2 y=0:3'
-    parser.add_argument("formula", help="arithmetic with ^ for powers, or - to read it from standard input")
+    parser.add_argument(
+        "formula", nargs="?", help="arithmetic with ^ for powers, or - to read it from standard input"
+    )
     parser.add_argument(
         "--bounds",
         required=True,
@@ -60,12 +62,16 @@ def run(args: argparse.Namespace) -> int:
     from .._objectives.formula import MAX_LENGTH
     from .._run import Status
 
+    if args.formula is None and "=" not in args.bounds[-1]:  # --bounds took it as one more of its own
+        args.formula = args.bounds.pop()
+    if args.formula is None:
+        raise ValueError('give the formula, as in: qubo-anneal minimize "x^2" --bounds x=-1:1')
     bounds = _read_bounds(args.bounds)
     result = minimize(
         sys.stdin.read(MAX_LENGTH + 1).lstrip("\ufeff") if args.formula == "-" else args.formula,
         bounds,
         constraints=args.constraint,
-        integrality=args.integer,
+        integrality=args.integer and [name.strip() for names in args.integer for name in names.split(",")],
         **{
             name: getattr(args, name)
             for name in ("cardinality", "surrogate", "polish", "maxiter", "maxfun", "target")

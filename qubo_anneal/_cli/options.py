@@ -7,10 +7,15 @@ from typing import Any
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--sampler", default="auto", help="the oracle: auto (default), neal, sa, sqa or quantized"
+        "--sampler", default="auto", help="the oracle: auto (default), neal, qpu, sa, sqa or quantized"
     )
     parser.add_argument(
         "--max-time", type=float, metavar="SECONDS", help="a cap on the time, which the search fills"
+    )
+    parser.add_argument("--qpu-seconds", type=float, metavar="SECONDS", help="a cap on QPU time (default: 1)")
+    parser.add_argument("--checkpoint", metavar="FILE", help="save the search here, and resume it from here")
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="processes that share a frontier; -1 for every core"
     )
     parser.add_argument("--seed", type=int, help="makes the run repeatable")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
@@ -21,5 +26,8 @@ def run_keywords(args: argparse.Namespace) -> dict[str, Any]:
         "sampler": args.sampler,
         "max_time": args.max_time,
         "rng": args.seed,
+        "qpu_seconds": args.qpu_seconds,
+        "checkpoint": args.checkpoint,
+        "workers": args.workers,
         "progress": sys.stderr.isatty(),
     }

@@ -60,7 +60,9 @@ def run(args: argparse.Namespace) -> int:
         plot_format(args.plot)
     if args.output and Path(args.output).suffix.lower() not in (".csv", ".json"):
         raise ValueError(f"--output {args.output} has no known format; end the name in .csv or .json")
-    check_destinations(args.file, {"--output": args.output, "--plot": args.plot})
+    check_destinations(
+        args.file, {"--output": args.output, "--plot": args.plot, "--checkpoint": args.checkpoint}
+    )
     options = {name: getattr(args, name) for name in _READER_OPTIONS if getattr(args, name) is not None}
     market = problems.read_market(args.file, **options)
     frontier = problems.efficient_frontier(
@@ -80,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
         if args.plot:
             unconstrained = problems.efficient_frontier(market, 40, sampler="neal", rng=0)
             save_figure(frontier_figure(market, frontier, unconstrained, Path(args.file).name), args.plot)
-    if not (frontier.success and frontier.feasible.all()):
+    if ";" in frontier.message:  # it has more to say than the count
         print(frontier.message, file=sys.stderr)
     return SOLVED if frontier.success else INTERRUPTED if "interrupted" in frontier.message else UNSOLVED
 

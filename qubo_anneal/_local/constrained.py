@@ -17,13 +17,16 @@ class FramedConstraints:
 
     def __init__(self, constraints: Constraints, frame: Frame) -> None:
         self._constraints, self._frame = constraints, frame
-        self._scale = np.ones(len(constraints))
+        self._scale: Floats = np.ones(len(constraints))
+        self.lower, self.upper = constraints.lower, constraints.upper
         slopes = np.linalg.norm(self.jacobian(frame.origin), axis=1)
         is_linear = np.arange(len(constraints)) < len(constraints.matrix)
         self._is_constant = is_linear & (slopes == 0)
-        self._scale = np.where(
-            is_linear & (slopes > 0), slopes, np.maximum(slopes, 1e-3 * constraints.spread)
-        )
+        # Far from its limit a row is scaled by the distance instead, which its slope may not show.
+        values = self.values(frame.origin)
+        gaps = np.minimum(np.abs(values - constraints.lower), np.abs(values - constraints.upper))
+        scale = np.maximum(slopes, np.where(np.isfinite(gaps), gaps, 0.0))
+        self._scale = np.where(scale > 0, scale, constraints.spread)
         self.lower, self.upper = constraints.lower / self._scale, constraints.upper / self._scale
         self.lower[self._is_constant], self.upper[self._is_constant] = -np.inf, np.inf
 

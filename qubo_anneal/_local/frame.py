@@ -13,14 +13,23 @@ _FIRST_STEP = 1e-2  # the objective is scaled so that a plain gradient step has 
 class Frame:
     """Coordinates are shares of each range, counted from ``centre``, which keeps its digits."""
 
-    def __init__(self, run: Run, centre: Floats, lower: Floats, upper: Floats, difference: float) -> None:
-        """``difference`` is the step of finite differences; they are central if it is negative."""
+    def __init__(
+        self,
+        run: Run,
+        centre: Floats,
+        lower: Floats,
+        upper: Floats,
+        difference: float,
+        widest: Floats | float = np.inf,
+    ) -> None:
+        """``difference`` is the step of finite differences, central if negative. ``widest`` caps a unit."""
         self._run = run
         self._lower, self._upper = lower, upper
         self._difference = difference
         self.centre = centre
         self.free = np.flatnonzero(upper > lower)
-        self.width = (upper - lower)[self.free]
+        self._units = np.minimum(upper - lower, widest)
+        self.width = self._units[self.free]
         ends = [(end - centre)[self.free] / self.width for end in (lower, upper)]
         self.task = Task(self._value, self._value_and_gradient, *ends)
         self.origin: Floats = np.zeros(len(self.free))
@@ -71,12 +80,12 @@ class Frame:
         if with_gradient and run.objective.has_gradient:
             value, gradient = run.value_and_gradient(point)
         elif not is_known:
-            value = float(run.evaluate(point[None])[0])
+            value = run.value(point)
         if with_gradient:
             if not np.isfinite(value):
                 gradient = np.zeros(len(point))
             elif gradient is None:
-                steps = abs(self._difference) * (self._upper - self._lower)
+                steps = abs(self._difference) * self._units
                 gradient = differences(
                     run.evaluate, point, value, self._lower, self._upper, steps, central=self._difference < 0
                 )

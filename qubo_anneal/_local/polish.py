@@ -36,8 +36,9 @@ class Polisher:
         tol: float,
         rng: np.random.Generator,
         difference: float = _FORWARD,
+        widest: Floats | float = np.inf,
     ) -> tuple[Floats, float]:
-        frame = Frame(self.run, np.clip(point, lower, upper), lower, upper, difference)
+        frame = Frame(self.run, np.clip(point, lower, upper), lower, upper, difference, widest)
         end = frame.origin
         if len(frame.free) and np.isfinite(frame.start_value):
             if len(self.constraints):
@@ -57,16 +58,26 @@ class Polisher:
             assert tally.x is not None
             before = tally.infeasibility, tally.fun
             point = self.domain.nearest(tally.x, self.domain.largest(tally.x))
-            end, _ = self.descend(point, *self._ranges(point), tol, rng, _FINE if restart % 2 else _CENTRAL)
+            # Bounds are often far wider than the features, so every other try takes the point's own scale.
+            widest = 10 * np.maximum(np.abs(point), 1.0) if restart % 2 else np.inf
+            is_loose = (self.run.upper - self.run.lower > 1e3 * np.maximum(np.abs(point), 1.0)).any()
+            difference = _FINE if restart % 2 and not is_loose else _CENTRAL
+            end, value = self.descend(
+                point, *self._ranges(point), tol, rng, difference, widest if is_loose else np.inf
+            )
             if self.domain.count[0]:
                 self.run.evaluate(self.domain.nearest(end, self.domain.held(point))[None])
+            elif self._is_as_good(end, value):
+                tally.x, tally.fun = end, value
             is_settled = tally.infeasibility == before[0] and before[1] - tally.fun <= 1e-12 * abs(tally.fun)
-            if (
-                self.search is not quasi_newton
-                or tol >= ROUGH
-                or (is_settled and (restart or self.run.objective.has_gradient))
-            ):
+            has_tried_all = restart or (self.run.objective.has_gradient and not is_loose)
+            if self.search is not quasi_newton or tol >= ROUGH or (is_settled and has_tried_all):
                 break
+
+    def _is_as_good(self, end: Floats, value: float) -> bool:
+        """Tell whether the best point is lower than ``end`` only by using up the constraints' tolerance."""
+        is_close = len(self.constraints) and 0 < value - self.run.tally.fun <= 1e-8 * abs(self.run.tally.fun)
+        return bool(is_close and not self.constraints.violations(end[None]).any())
 
     def _ranges(self, point: Floats) -> tuple[Floats, Floats]:
         lower, upper = self.domain.ranges(self.domain.held(point))

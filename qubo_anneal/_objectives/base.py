@@ -68,12 +68,13 @@ class BlackBox:
 
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
         assert self._jac is not None
+        value = float(self.values(point[None])[0])
         gradient = np.asarray(self._jac(point.copy(), *self._args), dtype=float).ravel()
         if gradient.shape != point.shape:
             raise ValueError(
                 f"jac returned {gradient.size} numbers; it must return {point.size}, one a variable"
             )
-        return float(self.values(point[None])[0]), np.where(np.isfinite(gradient), gradient, 0.0)
+        return value, np.where(np.isfinite(gradient), gradient, 0.0)
 
     def _call(self, argument: Floats, count: int) -> Floats:
         returned = self._function(argument, *self._args)
@@ -87,6 +88,20 @@ class BlackBox:
             raise ValueError(f"the objective returned {repr(returned)[:60]}; it must return {wanted}")
         values = values.astype(complex)
         return np.where(values.imag == 0, values.real, np.nan)
+
+
+class _WithGradient:
+    """Splits a function that returns its value and its gradient. ``gradient`` must follow ``value``."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def value(self, *args: Any) -> Any:
+        value, self._gradient = self._function(*args)
+        return value
+
+    def gradient(self, *_: Any) -> Any:
+        return self._gradient
 
 
 def is_symbolic(source: Any) -> bool:
@@ -103,7 +118,7 @@ def make_objective(
     *,
     args: Any = (),
     vectorized: bool = False,
-    jac: Callable[..., Any] | None = None,
+    jac: Any = None,
 ) -> Objective:
     """Return the objective for what the user gave. ``labels`` is None if the bounds name no variables."""
     if isinstance(source, Quadratic):
@@ -116,12 +131,15 @@ def make_objective(
             raise TypeError(
                 f"objective must be a formula, a sympy expression or a function, not {type(source).__name__}"
             )
-        if jac is not None and not callable(jac):
+        if jac is True:
+            both = _WithGradient(source)
+            source, jac = both.value, both.gradient
+        if jac and not callable(jac):
             raise TypeError(f"jac must be a function that returns the gradient, not {jac!r}")
-        return BlackBox(source, args, vectorized, jac)
+        return BlackBox(source, args, vectorized, jac or None)
     if labels is None:
         raise ValueError("a formula needs bounds by name, such as {'x': (0, 1), 'y': (-2, 2)}, not a list")
-    if args or jac is not None:
+    if args or jac:
         raise ValueError("args and jac are for Python functions; leave them out for a formula")
     from .expressions import Reader
 

@@ -57,6 +57,15 @@ class TermGraph:
         slices = [self.nodes(points[start : start + step]) for start in range(0, len(points), step)]
         return np.concatenate([nodes[:, self.outputs] for nodes in slices])
 
+    def magnitudes(self, points: Floats) -> Floats:
+        """Return the sum of the sizes of each output's terms, which sets its rounding error."""
+        tape: list[list[Any]] = []
+        self.nodes(points, tape)
+        sizes = np.tile(np.abs(self.constants), (len(points), 1))
+        for group, registers in zip(self.groups, tape, strict=True):
+            self.accumulate(sizes, group, np.nan_to_num(np.abs(registers[group.result]), posinf=0))
+        return sizes[:, self.outputs]
+
     def nodes(self, points: Floats, tape: list[list[Any]] | None = None) -> Floats:
         """Return the value of every node at each point, and append each group's registers to ``tape``."""
         nodes = np.tile(self.constants, (len(points), 1))

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from .._checks import by_name, reject_unknown
 from .._objectives.base import is_symbolic
-from .._types import Floats
+from .._types import Bools, Floats
 from .bounds import Box
 from .constraints import Constraints, FunctionRows
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 MAX_MATRIX_ENTRIES = 20_000_000
 
-# The limits on left - right. A strict inequality is read as the closed one.
+# The limits on left - right. A strict inequality is read as the closed one, except among whole numbers.
 _SIGNS = {
     "<=": (-np.inf, 0.0),
     "<": (-np.inf, 0.0),
@@ -31,10 +31,10 @@ _SIGNS = {
 _TYPES = {"eq": (0.0, 0.0), "ineq": (0.0, np.inf)}
 
 
-def read_constraints(given: Any, box: Box) -> Constraints:
+def read_constraints(given: Any, box: Box, is_integer: Bools) -> Constraints:
     """Read one constraint or several: SciPy's classes and dicts, sympy relations and strings."""
     is_several = np.iterable(given) and not isinstance(given, str | Mapping)
-    collector = _Collector(box)
+    collector = _Collector(box, is_integer)
     for position, item in enumerate(given if is_several else [] if given is None else [given]):
         try:
             collector.add(item)
@@ -45,18 +45,18 @@ def read_constraints(given: Any, box: Box) -> Constraints:
 
 def read_comparisons(comparisons: Sequence[tuple[Node, str]], box: Box) -> Constraints:
     """Read trees, each with the sign that compares it to zero."""
-    collector = _Collector(box)
+    collector = _Collector(box, np.zeros(len(box), bool))
     for difference, sign in comparisons:
         collector.add_comparison(difference, sign)
     return collector.constraints()
 
 
 class _Collector:
-    def __init__(self, box: Box) -> None:
+    def __init__(self, box: Box, is_integer: Bools) -> None:
         self._linear: list[tuple[Any, Floats]] = []
         self._symbolic: list[tuple[Any, Floats]] = []
         self._numeric: list[tuple[Any, Floats]] = []
-        self._box = box
+        self._box, self._is_integer = box, is_integer
         self._reader: Any = None
         self._rows = 0
 
@@ -65,7 +65,9 @@ class _Collector:
         limits = np.hstack([np.empty((2, 0))] + [limits for kind in kinds for _, limits in kind])
         matrices, trees, functions = ([part for part, _ in kind] for kind in kinds)
         matrix = np.vstack([np.empty((0, len(box))), *matrices])
-        return Constraints(matrix, trees, functions, (limits[0], limits[1]), (box.lower, box.upper))
+        return Constraints(
+            matrix, trees, functions, (limits[0], limits[1]), (box.lower, box.upper), self._is_integer
+        )
 
     def add(self, item: Any) -> None:
         if isinstance(item, LinearConstraint):
@@ -101,7 +103,8 @@ class _Collector:
 
     def _add_function(self, rows: FunctionRows, lower: Any, upper: Any) -> None:
         box = self._box
-        count = rows.values((box.lower + 0.618 * (box.upper - box.lower))[None]).shape[1]
+        inside = box.lower + 0.618 * (box.upper - box.lower)
+        count = np.size(rows.function(np.where(self._is_integer, np.rint(inside), inside)))
         self._numeric.append((rows, self._limits(lower, upper, count)))
 
     def _add_dict(self, item: Mapping[str, Any]) -> None:
@@ -131,7 +134,10 @@ class _Collector:
         if form := linear_form(difference):
             row = np.zeros((1, len(self._box)))
             row[0, list(form[0])] = list(form[0].values())
-            self._add_linear(row, lower - form[1], upper - form[1])
+            lower, upper = lower - form[1], upper - form[1]
+            if sign in "<>" and not (row % 1).any() and self._is_integer[row[0] != 0].all():
+                lower, upper = np.floor(lower) + 1, np.ceil(upper) - 1
+            self._add_linear(row, lower, upper)
         else:
             self._symbolic.append((difference, self._limits(lower, upper, 1)))
 

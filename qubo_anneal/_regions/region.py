@@ -7,6 +7,7 @@ from scipy import linalg, optimize, sparse
 
 from .._types import Bools, Floats
 
+_LARGE = 30_000  # coefficients, beyond which the linear programme for the centre takes seconds
 _FLAT = 1e-9  # a region thinner than this share of the box has no room in that direction
 
 
@@ -33,6 +34,23 @@ def split_rows(matrix: Floats, lower: Floats, upper: Floats) -> tuple[Rows, Rows
     above = Rows(matrix, upper).where(~is_equal & np.isfinite(upper))
     below = Rows(-matrix, -lower).where(~is_equal & np.isfinite(lower))
     return Rows(matrix, upper).where(is_equal), join(above, below)
+
+
+def implied_bounds(
+    lower: Floats, upper: Floats, equalities: Rows, inequalities: Rows
+) -> tuple[Floats, Floats]:
+    """Return bounds that each row implies for a variable, given the others' bounds."""
+    matrix, limit = join(equalities, Rows(-equalities.matrix, -equalities.limit), inequalities)
+    rows, cols = matrix.nonzero()
+    entries = matrix[rows, cols]
+    for _ in range(3):
+        least = np.where(entries > 0, lower[cols], upper[cols])
+        slack = limit - np.bincount(rows, entries * least, len(limit))
+        reach = least + np.maximum(slack, 0)[rows] / entries
+        lower, upper = lower.copy(), upper.copy()
+        np.minimum.at(upper, cols[entries > 0], reach[entries > 0])
+        np.maximum.at(lower, cols[entries < 0], reach[entries < 0])
+    return lower, upper
 
 
 class EmptyRegion(ValueError):
@@ -113,6 +131,11 @@ class Region:
         while True:
             units = self.equalities.matrix * self.width
             self._normals = linalg.orth(units.T, rcond=1e-11).T * (self.width > 0)
+            if (
+                np.count_nonzero(self.inequalities.matrix) > _LARGE
+                and (inside := self._well_inside()) is not None
+            ):
+                return inside
             centre, radius, pressure = self._largest_ball()
             if radius > _FLAT:
                 return self._onto_equalities(self.lower + self.width * centre)
@@ -122,6 +145,31 @@ class Region:
             self.width = self.upper - self.lower
             self.equalities = join(self.equalities, self.inequalities.where(is_tight))
             self.inequalities = self.inequalities.where(~is_tight)
+
+    def _well_inside(self) -> Floats | None:
+        """Look for a point clear of every face by descent, which on a large dense region is far quicker."""
+        start = self._onto_equalities(self.lower + self.width / 2)
+        units = self.inequalities.matrix * self.width
+        shares = (start - self.lower) / np.where(self.width > 0, self.width, 1.0)
+        slack, lengths = self.inequalities.slack(start), linalg.norm(units, axis=1)
+
+        def intrusion(step: Floats, radius: float) -> tuple[float, Floats]:
+            step = self.tangent(step)
+            faces = np.maximum(units @ step + radius * lengths - slack, 0)
+            sides = (shares + step - np.clip(shares + step, radius, 1 - radius)) * (self.width > 0)
+            return faces @ faces + sides @ sides, 2 * self.tangent(faces @ units + sides)
+
+        for radius in (3e-2, 1e-3):
+            step = optimize.minimize(
+                intrusion, 0 * start, (radius,), "L-BFGS-B", True, tol=0, options={"maxiter": 150}
+            ).x
+            point = start + self.tangent(step) * self.width
+            if (
+                not intrusion(step, radius / 10)[0]
+                and np.abs(self.equalities.slack(point)).max(initial=0) < 1e-12
+            ):
+                return point
+        return None
 
     def _largest_ball(self) -> tuple[Floats, float, Floats]:
         size = len(self.width)

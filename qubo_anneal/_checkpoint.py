@@ -1,0 +1,106 @@
+"""The checkpoint file: a first line with the format's version and a checksum, and then one JSON document."""
+
+import base64
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ._files import write_atomically
+
+VERSION = 1
+MAX_BYTES = 500_000_000
+
+_HEADER = re.compile(rb"qubo-anneal checkpoint (\d{1,9}) ([0-9a-f]{64})\r?\n")
+_DTYPES = ("<f8", "<i8", "<u4", "<u8")
+
+
+class CheckpointError(ValueError):
+    def __init__(self, path: Path, reason: str) -> None:
+        super().__init__(
+            f"checkpoint {path} {reason}. It was left untouched; choose another path, or delete it"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ValueError, self.args
+
+
+class CheckpointFile:
+    """``identity`` describes the job. A file from a job with another one is refused."""
+
+    def __init__(self, path: Any, identity: dict[str, Any]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
+        self.path = Path(path)
+        self._identity = json.loads(json.dumps(identity))
+        if self.path.is_dir() or not self.path.parent.is_dir():
+            raise ValueError(f"checkpoint={os.fspath(path)!r} must name a file in a folder that exists")
+
+    def save(self, content: dict[str, Any]) -> None:
+        body = json.dumps({"identity": self._identity, "content": content}, default=_encode).encode()
+        header = f"qubo-anneal checkpoint {VERSION} {hashlib.sha256(body).hexdigest()}\n"
+        write_atomically(self.path, header.encode() + body)
+
+    def load(self) -> dict[str, Any] | None:
+        """Return what was saved, or None if there is no file yet."""
+        if not self.path.exists():
+            return None
+        with open(self.path, "rb") as file:
+            header = _HEADER.fullmatch(file.readline(200))
+            if not header:
+                raise CheckpointError(self.path, "is damaged, or is not a checkpoint")
+            if int(header[1]) != VERSION:
+                raise CheckpointError(
+                    self.path, f"has format {int(header[1])}, which needs a newer qubo-anneal"
+                )
+            body = file.read(min(os.fstat(file.fileno()).st_size, MAX_BYTES))
+        if hashlib.sha256(body).hexdigest().encode() != header[2]:
+            raise CheckpointError(self.path, "is damaged: its checksum does not match")
+        try:
+            document = json.loads(body, object_hook=_decode)
+            identity, content = dict(document["identity"]), dict(document["content"])
+            differing = [name for name, value in self._identity.items() if identity.get(name) != value]
+        except (KeyError, TypeError, ValueError, RecursionError):
+            raise CheckpointError(self.path, "is damaged: its contents cannot be read") from None
+        if differing:
+            raise CheckpointError(self.path, f"belongs to another problem: it differs in its {differing[0]}")
+        return content
+
+
+def digest(*arrays: Any) -> str:
+    """Return a fingerprint of numbers that ignores their last bits, which differ between machines."""
+    summary = hashlib.sha256()
+    for array in arrays:
+        fractions, exponents = np.frexp(np.asarray(array, float) + 0.0)
+        summary.update(fractions.astype("<f4").tobytes() + exponents.astype("<i4").tobytes() + b"|")
+    return summary.hexdigest()[:32]
+
+
+def option_identity(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value if isinstance(value, str | int | float) else "own" for name, value in options.items()}
+
+
+def seed_identity(seed: Any) -> int | None:
+    return int(seed) if isinstance(seed, int | np.integer) else None
+
+
+def _encode(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value.item()
+    # The layout in memory is kept, because it decides the order of sums and so their last bits.
+    order = "F" if np.isfortran(value) else "C"
+    dtype = value.dtype.newbyteorder("<").str
+    data = base64.b64encode(value.astype(dtype).tobytes(order)).decode()  # type: ignore[arg-type]
+    return {"array": data, "dtype": dtype, "shape": value.shape, "order": order}
+
+
+def _decode(item: dict[str, Any]) -> Any:
+    if "array" not in item:
+        return item
+    flat = np.frombuffer(base64.b64decode(item["array"]), _DTYPES[_DTYPES.index(item["dtype"])])
+    return flat.reshape(item["shape"], order=item["order"]).copy(order=item["order"])

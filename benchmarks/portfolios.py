@@ -92,7 +92,7 @@ def enumerated_variance(
 ) -> float:
     """Return the least variance over every set of assets, with one quadratic programme for each."""
     best, senses = np.inf, np.array([0] * count + [5, 5], np.intc)
-    upper, lower = (np.array([limit] * count + [1, 1]) for limit in (ceiling, floor))
+    upper, lower = (np.array([limit] * count + [1.0, 1.0]) for limit in (ceiling, floor))
     scale = market.cov.max()
     for held in map(list, itertools.combinations(range(len(market.mean)), count)):
         rows = np.array([np.ones(count), market.mean[held] / level])
@@ -135,6 +135,7 @@ def other_limits(quick: bool) -> None:
         ("port3", 24, 5, 0.02, 0.5),
         ("port4", 19, 7, 0.1, 0.2),
         ("port2", 20, 15, 0.03, 0.3),
+        ("port3", 22, 4, 0.24, 0.26),
     ]
     print_table(
         ["market", "assets", "K", "floor", "ceiling", "within 1e-5", "worst error"],

@@ -38,8 +38,10 @@ class Refitter(Protocol):
 
     def model(self, point: Floats, held: Bools) -> LocalModel: ...
 
-    def interactions(self, steps: Floats) -> Floats:
-        """Return what each pair of ``steps`` changes beyond the sum of its two."""
+    def terms(
+        self, point: Floats, ends: Floats, changes: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Return the change on going to each of ``ends``, and what each pair adds to the sum of its two."""
 
 
 class QuadraticRefitter:
@@ -95,9 +97,24 @@ class QuadraticRefitter:
         is_active = (multipliers != 0) | (self._senses[self._row_places] == _EQUALITY)
         return LocalModel(costs, held_rows, 2 * self._matrix.diagonal(), self._rows[is_active] / self._units)
 
-    def interactions(self, steps: Floats) -> Floats:
-        used = np.flatnonzero(steps.any(axis=0))
-        return 2 * steps[:, used] @ self._matrix[used[:, None], used] @ steps[:, used].T
+    def terms(
+        self, point: Floats, ends: Floats, changes: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        used = np.flatnonzero(ends.any(axis=0) | (point != 0))
+        steps, hessian = (ends - point)[:, used], 2 * self._matrix[used[:, None], used]
+        pairs = steps @ hessian @ steps.T
+        sides = (np.vstack([point, ends])[:, used] / self._units[used]) @ self._rows[:, used].T
+        misses = sides - np.clip(sides, self._lower[self._row_places], self._upper[self._row_places])
+        is_missed = np.abs(misses[1:]).max(axis=1, initial=0) > 1e-9
+        if not is_missed.any():
+            return changes, pairs
+        # Two swaps that miss a row on opposite sides may meet it together, which a softer penalty can show.
+        gradient = hessian @ point[used] + (self._linear * self._size / self._units)[used]
+        changes, shifts = steps @ gradient + pairs.diagonal() / 2, misses[1:] - misses[0]
+        weight = np.median(np.abs(changes)) / np.median(np.square(misses[1:][is_missed]).sum(axis=1))
+        weight *= 10 ** rng.uniform(0, 2)
+        penalties = np.square(misses).sum(axis=1)
+        return changes + weight * (penalties[1:] - penalties[0]), pairs + 2 * weight * shifts @ shifts.T
 
     def _point(self, held: Bools) -> Floats:
         chosen = held.nonzero()[0]
@@ -190,8 +207,10 @@ class LocalRefitter:
             costs, diagonal * (np.flatnonzero(held)[:, None] == np.arange(len(point))), diagonal, active
         )
 
-    def interactions(self, steps: Floats) -> Floats:
-        return np.zeros((len(steps), len(steps)))
+    def terms(
+        self, point: Floats, ends: Floats, changes: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        return changes, np.zeros((len(ends), len(ends)))
 
 
 def make_refitter(polisher: Polisher) -> Refitter:

@@ -25,12 +25,8 @@ class _Cube:
 
 class SwapMove:
     def __init__(self, domain: Domain, refitter: Refitter, landscape: Landscape, dimension: int) -> None:
-        self._domain, self._refitter, self._landscape, self._dimension = (
-            domain,
-            refitter,
-            landscape,
-            dimension,
-        )
+        self._domain, self._refitter = domain, refitter
+        self._landscape, self._dimension = landscape, dimension
         # A set's fingerprint is the sum of its variables' keys. The last key is that of NOTHING.
         self._keys = np.append(np.random.default_rng(0).integers(2**62, size=len(domain.floor)), 0)
 
@@ -96,42 +92,35 @@ class SwapMove:
         if not len(swaps.change):
             return _Cube(point, swaps, np.empty(0), np.empty((0, 0)))
 
-        starts, sets = (
-            np.tile(np.append(point, 0.0), (len(swaps.size), 1)),
-            np.tile(np.append(held, False), (len(swaps.size), 1)),
-        )
-        rows = np.arange(len(sets))
-        sets[rows, swaps.leaving], sets[rows, swaps.entering], starts[rows, swaps.entering] = (
-            False,
-            True,
-            swaps.size,
-        )
-        ends = np.array(
-            [refitter.refit(*pair, rng) for pair in zip(sets[:, :-1], starts[:, :-1], strict=True)]
-        )
-        ends = domain.nearest(ends, sets[:, :-1])
+        # A last column takes what is written to NOTHING.
+        rows = np.arange(len(swaps.size))
+        starts, sets = (np.tile(np.append(row, row[0]), (len(rows), 1)) for row in (point, held))
+        sets[rows, swaps.leaving], sets[rows, swaps.entering] = False, True
+        starts[rows, swaps.entering] = swaps.size
+        ends = [refitter.refit(*pair, rng) for pair in zip(sets[:, :-1], starts[:, :-1], strict=True)]
+        ends = domain.nearest(np.array(ends), sets[:, :-1])
         values = self._landscape.evaluate(ends)
-        best = np.argsort(values, kind="stable")[: min(self._dimension, np.count_nonzero(values < np.inf))]
-        swaps, ends = swaps.take(best), ends[best]
-        linear = values[best] - (value if np.isfinite(value) else values[best].max(initial=0))
-        return _Cube(
-            point,
-            swaps._replace(size=ends[np.arange(len(best)), swaps.entering]),
-            *self._terms(swaps, linear, ends - point, held),
-        )
+        finite = np.flatnonzero(values < np.inf)
+        changes = values[finite] - (value if np.isfinite(value) else values[finite].max(initial=0))
+        linear, pairs = refitter.terms(point, ends[finite], changes, rng)
+        best = np.argsort(linear, kind="stable")[: self._dimension]
+        swaps = swaps._replace(size=ends[rows, swaps.entering]).take(finite[best])
+        return _Cube(point, swaps, *self._with_rules(swaps, linear[best], pairs[best[:, None], best], held))
 
-    def _terms(self, swaps: Swaps, linear: Floats, steps: Floats, held: Bools) -> tuple[Floats, Floats]:
+    def _with_rules(self, swaps: Swaps, linear: Floats, pairs: Floats, held: Bools) -> tuple[Floats, Floats]:
+        """Add what makes the oracle move at all, and keeps it from swaps that clash."""
         if not len(linear):
             return linear, np.empty((0, 0))
         usual = float(np.median(np.abs(linear))) or 1.0
         # At a local minimum staying would win. This bonus rewards one swap or two, and three not at all.
         bonus = 2 * max(float(linear[0]), 0.0) + 1e-3 * usual * (linear[0] >= 0)
-        linear = np.minimum(linear, abs(linear[0]) + 10 * usual) - bonus
         in_use, (least, most) = np.count_nonzero(held & self._domain.is_optional), self._domain.count
         clashes = np.zeros((len(linear), len(linear)), bool)
         for side, room in ((swaps.leaving, most - in_use), (swaps.entering, in_use - least)):
             clashes |= (side[:, None] == side) & ((side != NOTHING) | (room < 2))
-        return linear, np.where(clashes, 2 * np.abs(linear).max(), self._refitter.interactions(steps) + bonus)
+        return linear - bonus, np.where(
+            clashes, 2 * (bonus + max(np.abs(linear).max(), np.abs(pairs).max())), pairs + bonus
+        )
 
     def _corner(self, cube: _Cube, bits: Floats, rng: np.random.Generator) -> Floats:
         """Make the chosen swaps, best first and leaving out any that clash, and refit."""
@@ -143,15 +132,8 @@ class SwapMove:
         in_use = np.count_nonzero(held[:-1] & domain.is_optional)
         for leaving, entering, size, _ in zip(*cube.swaps.take(chosen), strict=True):
             after = in_use + int(entering != NOTHING) - int(leaving != NOTHING)
-            if (
-                (leaving == NOTHING or held[leaving])
-                and not held[entering]
-                and domain.count[0] <= after <= domain.count[1]
-            ):
-                held[leaving], held[entering], start[entering], in_use = (
-                    False,
-                    entering != NOTHING,
-                    size,
-                    after,
-                )
+            is_free = (leaving == NOTHING or held[leaving]) and not held[entering]
+            if is_free and domain.count[0] <= after <= domain.count[1]:
+                held[leaving], held[entering] = False, entering != NOTHING
+                start[entering], in_use = size, after
         return self._refit(held[:-1], start[:-1], rng)

@@ -41,6 +41,7 @@ def least_variance(market, level, held, floor, ceiling):
     [
         (3, 0.05, 1),
         (4, 0.15, 0.4),
+        (4, 0.23, 0.27),
         ((1, 3), 0.1, 1),
         (3, np.linspace(0.02, 0.2, 9), np.linspace(0.9, 0.4, 9)),
     ],

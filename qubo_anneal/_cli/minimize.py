@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from importlib import import_module
 from typing import Any
 
 from .options import add_run_arguments, run_keywords
@@ -11,6 +12,16 @@ from .output import INTERRUPTED, SOLVED, UNSOLVED, to_json
 SUMMARY = "Find the minimum of a formula within bounds."
 
 _BOUND = re.compile(r"(?P<names>[^=]+)=\s*[\[(]?(?P<lower>[^:,]+?)[:,](?P<upper>[^:,]+?)[\])]?")
+_CLASSICAL = (
+    "quantized_descent",
+    "quantized_search",
+    "simulated_annealing",
+    "langevin_annealing",
+    "adaptive_annealing",
+    "spsa",
+)
+# The flags that are not spelt like their keywords.
+_FLAGS = {"constraints": "--constraint", "integrality": "--integer", "polish": "--no-polish"}
 _FIELDS = (
     "fun",
     "success",
@@ -49,7 +60,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--surrogate", help="auto, taylor, chebyshev, legendre, interpolation or least_squares"
     )
     parser.add_argument(
-        "--no-polish", dest="polish", action="store_false", help="skip the final local search"
+        "--no-polish", dest="polish", action="store_false", default=None, help="skip the final local search"
+    )
+    parser.add_argument(
+        "--method",
+        choices=_CLASSICAL,
+        metavar="NAME",
+        help=f"use no oracle, but one of: {', '.join(_CLASSICAL)}",
     )
     parser.add_argument("--maxiter", type=float, metavar="N", help="the number of annealing steps")
     parser.add_argument("--maxfun", type=float, metavar="N", help="a cap on evaluations")
@@ -58,7 +75,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .._minimize import minimize
     from .._objectives.formula import MAX_LENGTH
     from .._run import Status
 
@@ -67,26 +83,29 @@ def run(args: argparse.Namespace) -> int:
     if args.formula is None:
         raise ValueError('give the formula, as in: qubo-anneal minimize "x^2" --bounds x=-1:1')
     bounds = _read_bounds(args.bounds)
-    result = minimize(
-        sys.stdin.read(MAX_LENGTH + 1).lstrip("\ufeff") if args.formula == "-" else args.formula,
-        bounds,
-        constraints=args.constraint,
-        integrality=args.integer and [name.strip() for names in args.integer for name in names.split(",")],
-        **{
-            name: getattr(args, name)
-            for name in ("cardinality", "surrogate", "polish", "maxiter", "maxfun", "target")
-        },
-        **run_keywords(args),
-    )
+    formula = sys.stdin.read(MAX_LENGTH + 1).lstrip("\ufeff") if args.formula == "-" else args.formula
+    plain = ("cardinality", "surrogate", "polish", "maxiter", "maxfun", "target")
+    keywords = run_keywords(args) | {name: getattr(args, name) for name in plain}
+    keywords["constraints"] = args.constraint
+    keywords["integrality"] = args.integer and ",".join(args.integer).replace(" ", "").split(",")
+    result = _solve(args.method, formula, bounds, {k: v for k, v in keywords.items() if v is not None})
     point = dict(zip(bounds, result.x.tolist(), strict=True))
     print(
-        to_json({"x": point} | {name: result[name] for name in _FIELDS})
+        to_json({"x": point} | {name: result[name] for name in _FIELDS if name in result})
         if args.json
         else _report(point, result)
     )
     if not result.success:
         print(result.message, file=sys.stderr)
     return SOLVED if result.success else INTERRUPTED if result.status == Status.INTERRUPTED else UNSOLVED
+
+
+def _solve(method: str | None, formula: str, bounds: dict[str, Any], keywords: dict[str, Any]) -> Any:
+    foreign = sorted(keywords.keys() - {"maxiter", "maxfun", "max_time", "target", "rng", "progress"})
+    if method and foreign:
+        flag = _FLAGS.get(foreign[0], f"--{foreign[0].replace('_', '-')}")
+        raise ValueError(f"{flag} belongs to the annealer, not to --method {method}; leave one of them out")
+    return getattr(import_module("..", __package__), method or "minimize")(formula, bounds=bounds, **keywords)
 
 
 def _read_bounds(texts: list[str]) -> dict[str, tuple[float, float]]:
@@ -110,8 +129,10 @@ def _read_bounds(texts: list[str]) -> dict[str, tuple[float, float]]:
 
 def _report(point: dict[str, float], result: Any) -> str:
     rows = [("minimum" if result.success else "best so far", result.fun), *point.items()]
-    if result.maxcv:
+    if result.get("maxcv"):
         rows.append(("violation", result.maxcv))
     width = max(len(name) for name, _ in rows)
-    effort = f"{result.nfev:,} evaluations, {result.oracle_calls:,} oracle calls"
+    calls = [f"{count:,} calls of {name}" for name, count in result.get("samplers", {}).items()]
+    charge = [f"{result.qpu_seconds:.3f} s of QPU time"] if result.get("qpu_seconds") else []
+    effort = ", ".join([f"{result.nfev:,} evaluations", *calls, *charge])
     return "\n".join([*(f"{name:<{width}}  {value: .12g}" for name, value in rows), effort])

@@ -6,9 +6,7 @@ from typing import Any
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--sampler", default="auto", help="the oracle: auto (default), neal, qpu, sa, sqa or quantized"
-    )
+    parser.add_argument("--sampler", help="the oracle: auto (default), neal, qpu, sa, sqa or quantized")
     parser.add_argument(
         "--max-time", type=float, metavar="SECONDS", help="a cap on the time, which the search fills"
     )
@@ -22,7 +20,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    return {
+    keywords = {
         "sampler": args.sampler,
         "max_time": args.max_time,
         "rng": args.seed,
@@ -31,3 +29,4 @@ def run_keywords(args: argparse.Namespace) -> dict[str, Any]:
         "workers": args.workers,
         "progress": sys.stderr.isatty(),
     }
+    return {name: value for name, value in keywords.items() if value is not None}

@@ -125,3 +125,32 @@ def test_portfolio_will_not_overwrite_its_input(capsys, prices):
     code, _, err = run(capsys, "portfolio", prices, "-o", prices)
     assert code == 2
     assert "overwrite the input" in err
+
+
+@pytest.mark.parametrize("method", ["quantized_descent", "spsa", "adaptive_annealing"])
+def test_minimize_with_a_classical_method(capsys, method):
+    words = "minimize", "--bounds", "x=-3:3", "(x-1)^2", "--method", method, "--seed", 0, "--json"
+    assert json.loads(run(capsys, *words)[1])["x"]["x"] == pytest.approx(1, abs=0.05)
+    code, _, err = run(capsys, *words, "--no-polish")
+    assert code == 2
+    assert "--no-polish belongs to the annealer" in err
+
+
+def test_both_commands_take_a_checkpoint_and_workers(capsys, prices):
+    for name, words in {
+        "a": ("minimize", "sin(9*x)+x", "--bounds", "x=0:3"),
+        "b": ("portfolio", prices, "-k", 2, "--points", 2),
+    }.items():
+        flags = (
+            "--checkpoint",
+            prices.with_name(name),
+            "--workers",
+            2,
+            "--sampler",
+            "neal",
+            "--qpu-seconds",
+            1,
+        )
+        first = run(capsys, *words, *flags)
+        assert first[0] == 0
+        assert run(capsys, *words, *flags) == first  # with no seed, only the file can make them equal

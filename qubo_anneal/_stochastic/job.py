@@ -79,8 +79,6 @@ class Job:
                 "or in x0 such as {'x': 0.5, 'y': 2}"
             )
         jac = get("jac") or None
-        if jac is True and callable(fun):
-            fun, jac = _split(fun)
         objective = make_objective(fun, box.labels, args=args, vectorized=get("vectorized", False), jac=jac)
         self.run = Run(
             objective,
@@ -170,15 +168,3 @@ class Job:
             if (value := self.run.value(point)) < math.inf:
                 return point, value
         raise Stop(Status.FINISHED, "found no start")  # Run reports it as not finite
-
-
-def _split(both: Callable[..., Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Split a function that returns its value and gradient, as SciPy's ``jac=True`` means, in two."""
-    pending: list[Any] = []
-
-    def gradient(x: Floats, *args: Any) -> Any:
-        value, slopes = both(x, *args)
-        pending[:] = [value]  # the objective asks for the value at the same point next
-        return slopes
-
-    return (lambda x, *args: pending.pop() if pending else both(x, *args)[0]), gradient

@@ -27,7 +27,7 @@ from ._holdings import Holdings, read_holdings
 from ._market import Market
 
 _SWEEPS = 2
-_LEAST_STEPS, _MOST_STEPS = 10, 30  # for a level: about one for each asset held
+_LEAST_STEPS, _MOST_STEPS = 6, 30  # for a level: one for every two assets held
 _LEAST_STEPS_PER_SWEEP = 300  # few levels lie far apart and help each other little, so each gets more steps
 
 
@@ -222,7 +222,7 @@ def _trace(
     rising = [level for level in np.argsort(sweeps.returns, kind="stable") if is_reachable[level]]
     holdings, deadline = solver.holdings, solver.deadline
     steps = max(
-        int(np.clip(holdings.count[1], _LEAST_STEPS, _MOST_STEPS)), _LEAST_STEPS_PER_SWEEP // len(rising)
+        int(np.clip(holdings.count[1] // 2, _LEAST_STEPS, _MOST_STEPS)), _LEAST_STEPS_PER_SWEEP // len(rising)
     )
     total = 1 if not holdings.is_combinatorial else math.inf if deadline else _SWEEPS
     try:

@@ -19,7 +19,7 @@ from ._holdings import Holdings
 
 TOTALS = ("oracle_calls", "qpu_seconds", "seconds")
 _BLOCK = 13  # levels
-_COLD_STEPS = 3  # times as many for a level that has no neighbour to start from
+_COLD_STEPS = 4  # times as many for a level that has no neighbour to start from
 
 
 @dataclass(frozen=True)

@@ -169,10 +169,10 @@ def head_start(quick: bool) -> None:
 
 
 def families(quick: bool) -> None:
-    """Mean (and worst) value in 2 s, on instances that played no part in tuning."""
+    """Mean (and worst) value in 1.5 s, on instances that played no part in tuning."""
 
     def row(family: str, size: int) -> list[object]:
-        chosen = list(solvers(make_instance(family, size, seed=1), 2).values())[:3]
+        chosen = list(solvers(make_instance(family, size, seed=1), 1.5).values())[:3]
         return [family, size, *(mean_and_worst(solve, quick) for solve in chosen)]
 
     sizes = [100] if quick else [100, 900]

@@ -112,7 +112,7 @@ def other_limits(quick: bool) -> None:
         chosen = np.random.default_rng(0).permutation(len(whole.mean))[:size]
         market = problems.Market(chosen.astype(str), whole.mean[chosen], whole.cov[chosen][:, chosen])
         frontier = problems.efficient_frontier(
-            market, 5 if quick else 20, cardinality=count, floor=floor, ceiling=ceiling, rng=0
+            market, 3 if quick else 10, cardinality=count, floor=floor, ceiling=ceiling, rng=0
         )
         truth = np.array(
             [enumerated_variance(market, level, count, floor, ceiling) for level in frontier.returns]

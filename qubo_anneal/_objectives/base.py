@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import numbers
 import sys
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -143,4 +145,17 @@ def make_objective(
         raise ValueError("args and jac are for Python functions; leave them out for a formula")
     from .expressions import Reader
 
-    return Symbolic(Reader(labels).expression(source), len(labels))
+    with _collector_paused():
+        return Symbolic(Reader(labels).expression(source), len(labels))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Trees have many nodes and no cycles, and the search for cycles would take as long as building them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -68,8 +68,9 @@ class TermGraph:
 
     def nodes(self, points: Floats, tape: list[list[Any]] | None = None) -> Floats:
         """Return the value of every node at each point, and append each group's registers to ``tape``."""
-        nodes = np.tile(self.constants, (len(points), 1))
+        nodes = np.empty((len(points), len(self.constants)))
         nodes[:, : self.num_variables] = points
+        nodes[:, self.num_variables :] = self.constants[self.num_variables :]
         with np.errstate(all="ignore"):
             for group in self.groups:
                 registers = group.registers([nodes.take(read, axis=1) for read in group.inputs])

@@ -32,7 +32,7 @@ class Operation:
         self._compiled: dict[tuple[int, ...], Numeric | None] = {(): numeric} if numeric else {}
 
     def __call__(self, *args: Any) -> Any:
-        function = self.derivative(())
+        function = self._compiled.get(()) or self.derivative(())
         return function(*args) if function else 0.0
 
     def derivative(self, arguments: tuple[int, ...]) -> Numeric | None:

@@ -69,7 +69,7 @@ def _no_portfolio() -> ValueError:
 def read_holdings(market: Market, cardinality: Any, floor: Any, ceiling: Any) -> Holdings:
     size = len(market.names)
     floors, ceilings = _per_asset("floor", floor, 0.0, market), _per_asset("ceiling", ceiling, 1.0, market)
-    for index in np.flatnonzero(floors > ceilings):
+    for index in np.flatnonzero(floors > ceilings).tolist():
         raise ValueError(
             f"{market.names[index]}'s floor {floors[index]:g} is above its ceiling {ceilings[index]:g}; "
             "swap them"

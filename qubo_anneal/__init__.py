@@ -1,6 +1,7 @@
 """Continuous optimisation on any dimod sampler. Only the names in ``__all__`` are public."""
 
 import os as _os
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._lazy import lazy_exports as _lazy_exports
 
@@ -9,6 +10,32 @@ __version__ = "0.1.0"
 # In a checkout, problems/ and reductions/ lie beside this folder; in a wheel they lie inside it.
 if not _os.path.isdir(_os.path.join(__path__[0], "reductions")):
     __path__.append(_os.path.dirname(__path__[0]))
+
+# Editors and type checkers read these; at run time each is imported on first use.
+if _TYPE_CHECKING:
+    from . import problems as problems
+    from . import reductions as reductions
+    from ._annealer.sampler import HypercubeSampler as HypercubeSampler
+    from ._minimize import minimize as minimize
+    from ._objectives.quadratic import Quadratic as Quadratic
+    from ._qpu.meter import MeteredComposite as MeteredComposite
+    from ._qpu.noisy import NoisyQPUSampler as NoisyQPUSampler
+    from ._samplers.annealing import SimulatedAnnealingSampler as SimulatedAnnealingSampler
+    from ._samplers.quantized import QuantizedSearchSampler as QuantizedSearchSampler
+    from ._samplers.quantum_annealing import (
+        SimulatedQuantumAnnealingSampler as SimulatedQuantumAnnealingSampler,
+    )
+    from ._stochastic.adaptive import adaptive_annealing as adaptive_annealing
+    from ._stochastic.annealing import quantized_search as quantized_search
+    from ._stochastic.annealing import simulated_annealing as simulated_annealing
+    from ._stochastic.approximation import SPSA as SPSA
+    from ._stochastic.circuit import gradient_circuit as gradient_circuit
+    from ._stochastic.descent import quantized_descent as quantized_descent
+    from ._stochastic.langevin import langevin_annealing as langevin_annealing
+    from ._stochastic.perturbation import spsa as spsa
+    from ._stochastic.sampling import inverse_transform_sample as inverse_transform_sample
+    from ._stochastic.sampling import metropolis_hastings as metropolis_hastings
+    from ._tours.sampler import TSPSampler as TSPSampler
 
 _HOMES = {
     "minimize": "._minimize",

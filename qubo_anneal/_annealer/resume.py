@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ class Resumer:
             point, value = self._witness = saved["witness"]
             if (
                 len(state.points) != len(state.values)
-                or not point.shape == np.shape(tally.x) == run.lower.shape
+                or not point.shape == saved["tally"]["x"].shape == run.lower.shape
             ):
                 raise ValueError
             usage.calls, usage.reads = Counter(saved["usage"]["calls"]), int(saved["usage"]["reads"])
@@ -97,7 +97,10 @@ class Resumer:
         """Save at the end. A run that came to its own end goes no further unless its budget changes."""
         has_ended = status not in CUT_SHORT
         if has_ended and not self._ending:
-            self.note(state)
+            # It may have ended within a step, so the round is closed: a larger budget starts the next.
+            self.note(
+                replace(state, points=state.points[:0], values=state.values[:0], rounds=state.rounds + 1)
+            )
         if self._snapshot:
             self._save([int(status), message] if has_ended else None)
 
@@ -130,7 +133,7 @@ class Resumer:
 
 
 def _read_state(saved: dict[str, Any]) -> State:
-    learning = saved["learning"]
-    return State(
-        **saved | {"learning": learning and Learning(**learning | {"shape": Shape(**learning["shape"])})}
-    )
+    state = State(**saved)
+    if learning := saved["learning"]:
+        state.learning = replace(Learning(**learning), shape=Shape(**learning["shape"]))
+    return state

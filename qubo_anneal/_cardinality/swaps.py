@@ -97,8 +97,8 @@ class SwapMove:
         starts, sets = (np.tile(np.append(row, row[0]), (len(rows), 1)) for row in (point, held))
         sets[rows, swaps.leaving], sets[rows, swaps.entering] = False, True
         starts[rows, swaps.entering] = swaps.size
-        ends = [refitter.refit(*pair, rng) for pair in zip(sets[:, :-1], starts[:, :-1], strict=True)]
-        ends = domain.nearest(np.array(ends), sets[:, :-1])
+        refits = [refitter.refit(*pair, rng) for pair in zip(sets[:, :-1], starts[:, :-1], strict=True)]
+        ends = domain.nearest(np.array(refits), sets[:, :-1])
         values = self._landscape.evaluate(ends)
         finite = np.flatnonzero(values < np.inf)
         changes = values[finite] - (value if np.isfinite(value) else values[finite].max(initial=0))

@@ -4,15 +4,16 @@ import argparse
 import json
 import sys
 import time
+from contextlib import closing
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from .._checks import positive_number, whole_number
 from .._files import write_atomically
-from .output import INTERRUPTED, SOLVED, to_json
+from .output import INTERRUPTED, SOLVED, check_destinations, to_json
 
-SUMMARY = "minimise a QUBO, Ising or max-cut file"
+SUMMARY = "Minimise a QUBO, Ising or max-cut file."
 
 _SAMPLERS = {
     "sa": "SimulatedAnnealingSampler",
@@ -27,11 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a Gset, Biq Mac, qbsolv or dimod file")
     add("--format", help="gset, biqmac, qubo, coo, json or bqm (default: recognised from the contents)")
     add("--vartype", help="spin or binary, for a COO file that does not say which")
-    add("--sampler", choices=_SAMPLERS, type=str.lower, default="sa", help="default: sa")
+    add("--sampler", choices=[*_SAMPLERS, "qpu"], type=str.lower, default="sa", help="default: sa")
     add("--num-reads", type=int, default=64, metavar="N", help="independent runs (default: 64)")
     add("--num-sweeps", type=int, metavar="N", help="sweeps in each (default: 1000, or fill --time-limit)")
     add("--time-limit", type=float, metavar="SECONDS", help="for the sampling")
-    add("--num-threads", type=int, metavar="N", help="default: one for each core")
+    add("--qpu-seconds", type=float, default=1.0, metavar="SECONDS", help="a cap on QPU time (default: 1)")
+    add("--num-threads", "--workers", type=int, metavar="N", help="default: one for each core")
     add("--seed", type=int, metavar="N", help="makes the run repeatable")
     add(
         "--output",
@@ -47,13 +49,17 @@ def run(args: argparse.Namespace) -> int:
     from ..problems._bqm_files import read_with_format
 
     bqm, file_format = read_with_format(args.file, args.format, args.vartype)
-    sampler = getattr(import_module("..", __package__), _SAMPLERS[args.sampler])()
     options = {
         key: getattr(args, key) for key in ("num_reads", "num_sweeps", "time_limit", "num_threads", "seed")
     }
     began, code = time.perf_counter(), SOLVED
     try:
-        sampleset = sampler.sample(bqm, **options)
+        if args.sampler == "qpu":
+            sampleset = _sample_on_qpu(bqm, args)
+        else:
+            sampleset = getattr(import_module("..", __package__), _SAMPLERS[args.sampler])().sample(
+                bqm, **options
+            )
     except KeyboardInterrupt as interrupt:
         sampleset, code = getattr(interrupt, "sampleset", None), INTERRUPTED
         if not sampleset:
@@ -76,6 +82,25 @@ def run(args: argparse.Namespace) -> int:
     return code
 
 
+def _sample_on_qpu(bqm: Any, args: argparse.Namespace) -> Any:
+    from dwave.system import EmbeddingComposite
+
+    from .._oracle.connection import Connection
+    from .._qpu.meter import MeteredComposite
+
+    for flag in ("num_sweeps", "time_limit", "num_threads", "seed"):
+        if getattr(args, flag) is not None:
+            raise ValueError(f"--{flag.replace('_', '-')} has no meaning on a QPU; leave it out")
+    with closing(Connection("qpu")) as connection:
+        sampler = EmbeddingComposite(MeteredComposite(connection.sampler, qpu_seconds=args.qpu_seconds))
+        try:
+            sampleset = sampler.sample(bqm, num_reads=args.num_reads, label="qubo-anneal")
+            sampleset.resolve()
+        except MeteredComposite.CapSpent as error:
+            raise ValueError(f"{error}; lower --num-reads, or raise --qpu-seconds") from None
+    return sampleset
+
+
 def _check(args: argparse.Namespace) -> None:
     """Refuse bad options by their own names, and before any time is spent."""
     for option, least in (("num-reads", 1), ("num-sweeps", 0), ("num-threads", 1), ("seed", 0)):
@@ -83,24 +108,20 @@ def _check(args: argparse.Namespace) -> None:
             whole_number(f"--{option}", value, least)
     if args.time_limit is not None:
         positive_number("--time-limit", args.time_limit)
-    if args.output:
-        if args.output.is_dir() or not args.output.parent.is_dir():
-            raise ValueError(f"--output {args.output} cannot be written; name a file in a folder that exists")
-        if args.output.exists() and args.output.samefile(args.file):
-            raise ValueError(f"--output {args.output} is the input file; choose another name")
+    check_destinations(args.file, {"--output": args.output})
 
 
 def _best_of(sampleset: Any, *, is_cut: bool) -> dict[str, Any]:
-    energies = sampleset.record.energy
+    energies, counts = sampleset.record.energy, sampleset.record.num_occurrences
     best = int(energies.argmin())
     energy = float(energies[best])
     return {
-        "num_reads": len(energies),
-        "num_sweeps": sampleset.info["num_sweeps"],
+        "num_reads": int(counts.sum()),
+        "num_sweeps": sampleset.info.get("num_sweeps"),
         "energy": energy,
         **({"cut": 0.0 - energy} if is_cut else {}),
-        "reads_at_best": int((energies <= energy + 1e-12 * abs(energy)).sum()),
-        "mean_energy": float(energies.mean()),
+        "reads_at_best": int(counts[energies <= energy + 1e-12 * abs(energy)].sum()),
+        "mean_energy": float(energies @ counts / counts.sum()),
         "sample": dict(zip(sampleset.variables, sampleset.record.sample[best].tolist(), strict=True)),
     }
 
@@ -109,9 +130,10 @@ def _describe(result: dict[str, Any]) -> str:
     values = [f"{label}={value}" for label, value in list(result["sample"].items())[:_VALUES_SHOWN]]
     if result["num_variables"] > _VALUES_SHOWN:
         values.append("... (--json prints them all)")
+    sweeps = "" if result["num_sweeps"] is None else " of {num_sweeps:,} sweeps"
     lines = [
         "model    {num_variables:,} {vartype} variables, {num_interactions:,} interactions, read as {format}",
-        "sampler  {sampler}: {num_reads:,} reads of {num_sweeps:,} sweeps in {seconds:.2f} s",
+        "sampler  {sampler}: {num_reads:,} reads" + sweeps + " in {seconds:.2f} s",
         "energy   {energy:.12g} (in {reads_at_best:,} of the reads; mean {mean_energy:.8g})",
         *(["cut      {cut:.12g}"] if "cut" in result else []),
     ]

@@ -29,7 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     search.add_argument("--time-limit", type=float, metavar="SECONDS", help="search for this long")
     search.add_argument("--num-sweeps", type=int, metavar="N", help="proposals for each city in a read")
     search.add_argument("--num-reads", type=int, metavar="N", help="keep the best of N searches (default: 1)")
-    search.add_argument("--num-threads", type=int, metavar="N", help="reads at once (default: one a core)")
+    search.add_argument(
+        "--num-threads", "--workers", type=int, metavar="N", help="reads at once (default: one a core)"
+    )
     search.add_argument("--seed", type=int, metavar="N", help="repeat a run that has no time limit")
     search.add_argument("--moves", choices=("3-opt", "2-opt"), help="2-opt is the paper's (default: 3-opt)")
     search.add_argument(
@@ -73,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     finally:  # a closed pipe must not cost the files
         if args.output:
             write_atomically(args.output, _tour_file(problem, tour))
-        if args.plot:
+        if args.plot and problem.coordinates is not None:
             save_figure(tour_figure(problem.coordinates[tour], names, heading), args.plot)
     return INTERRUPTED if interrupted else SOLVED
 

@@ -196,3 +196,20 @@ def test_an_interrupted_frontier_ends_as_the_uninterrupted_one(tmp_path):
     spent = len(calls)
     assert resumed.weights.tolist() == problems.efficient_frontier(MARKET, **keywords).weights.tolist()
     assert spent - 500 < len(calls) - spent - 300
+
+
+@pytest.mark.parametrize("maxfun", [1, 7, 150])
+def test_a_run_that_its_budget_ended_anywhere_reopens(maxfun, tmp_path):
+    first, second = (resume(tmp_path / "run", maxfun=maxfun) for _ in range(2))
+    assert essentials(first) == essentials(second)
+    assert resume(tmp_path / "run", maxfun=600).fun < first.fun
+
+
+def test_qpu_time_carries_over(tmp_path):
+    problem = problems.function("random_cosines", 8)
+    keywords = {"qpu_seconds": 0.3, "rng": 0, "checkpoint": tmp_path / "run"}
+    meter = qa.MeteredComposite(qa.NoisyQPUSampler(seed=0), qpu_seconds=9)
+    first = qa.minimize(problem.objective, problem.bounds, sampler=meter, callback=stop_at(4), **keywords)
+    second = qa.minimize(problem.objective, problem.bounds, sampler=meter, **keywords)
+    assert 0 < first.qpu_seconds < second.qpu_seconds <= 0.3
+    assert second.qpu_seconds == pytest.approx(meter.spent)

@@ -165,7 +165,7 @@ def test_the_command_keeps_its_reads_after_ctrl_c(saved, capsys, monkeypatch):
         (["model.txt", "--num-reads", "0"], "--num-reads must be"),
         (["model.txt", "--time-limit", "-1"], "--time-limit must be"),
         (["model.txt", "--output", "no/such.json"], "folder that exists"),
-        (["model.txt", "--output", "model.txt"], "is the input file"),
+        (["model.txt", "--output", "model.txt"], "would overwrite the input"),
     ],
 )
 def test_the_command_refuses_bad_input(saved, capsys, monkeypatch, arguments, message):

@@ -1,0 +1,18 @@
+import json
+
+import dimod
+
+from qubo_anneal._cli.main import main
+
+
+def test_sample_runs_on_the_qpu_within_its_cap(serve, tmp_path, capsys):
+    bqm, path = dimod.generators.ran_r(3, 6, seed=0), tmp_path / "model.json"
+    path.write_text(json.dumps(bqm.to_serializable()))
+    words = ["sample", str(path), "--sampler", "qpu", "--json"]
+    assert main(words) == 2
+    assert "no API token" in capsys.readouterr().err
+    serve()
+    assert main([*words, "--output", str(tmp_path / "reads.json")]) == 0
+    assert json.loads(capsys.readouterr().out)["energy"] == dimod.ExactSolver().sample(bqm).first.energy
+    assert main([*words, "--qpu-seconds", "0.001"]) == 2
+    assert "raise --qpu-seconds" in capsys.readouterr().err

@@ -84,6 +84,8 @@ class CubeMoves:
 
             return Taylor(graph, degree)
         exact = self._exact_quadratic() if degree > 1 else None
+        if not exact and self.domain.is_integer.any():  # there is nothing between whole numbers to probe
+            return Interpolation(degree)
         return exact or Series(
             "legendre", degree, reach=10 * float(np.finfo(float).eps) ** (1 / (degree + 2))
         )

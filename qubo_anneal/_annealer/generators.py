@@ -11,11 +11,12 @@ from .._regions.circuits import Circuits
 from .._regions.cubes import Cubes, Grouping, SparseCubes, dense_cubes, sparse_cubes
 from .._regions.domain import Domain
 from .._regions.region import Region
-from .._types import Floats
+from .._types import Floats, Ints
 from .groupings import Groupings
 from .parts import Distribution
 from .state import State
 
+_WIDE = 100  # whole numbers in a range
 _CENTROID_SHARE = 0.25  # of the crossovers, which head for the mean of the agents and so average ripples out
 
 
@@ -70,6 +71,11 @@ class SparseGenerator(Generator):
     def _proposals(self, points: Floats, temperature: float, rng: np.random.Generator) -> Floats:
         region, agents = self.region, len(points)
         steps = self._steps(points.shape, temperature, rng) * region.width
+        if len(wide := self._wide_integers):
+            # Shares of a wide range never come down to 1, so half of the agents step on every scale.
+            shape = (agents, len(wide))
+            lengths = np.floor(region.width[wide] ** rng.random(shape)) * rng.choice([-1, 1], shape)
+            steps[:, wide] = np.where(rng.random((agents, 1)) < 0.5, lengths, steps[:, wide])
         kinds = rng.random(agents)
         jumps = np.flatnonzero(kinds < self.jump_rate)
         steps[jumps] = region.lower + region.width * rng.random((len(jumps), points.shape[1])) - points[jumps]
@@ -81,6 +87,10 @@ class SparseGenerator(Generator):
             centroids = crosses[rng.random(len(crosses)) < _CENTROID_SHARE]
             steps[centroids] = points.mean(axis=0) - points[centroids]
         return steps
+
+    @cached_property
+    def _wide_integers(self) -> Ints:
+        return np.flatnonzero(self.domain.is_integer & (self.region.width > _WIDE))
 
     def _circuits(self, points: Floats, rng: np.random.Generator) -> Circuits | None:
         """Return the source of directions that keep the equalities and, half the time, an agent's faces."""

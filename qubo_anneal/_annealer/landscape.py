@@ -30,6 +30,8 @@ class Landscape:
         self._problem, self._run = problem, run
         self._rows: Any = np.flatnonzero(penalised)
         self._weights: Floats = np.zeros(len(self._rows))
+        self._has_integers = bool(problem.domain.is_integer.any())
+        self._stiffness = np.ones(len(self._rows))  # multiplies each weight's first value and its range
         self.charge = run.charge
 
     @property
@@ -48,8 +50,17 @@ class Landscape:
 
         return decompose([objective.tree, *map(self._penalty_tree, self._rows)], len(self._problem.box))
 
+    def stiffen(self, units: Floats) -> None:
+        """Make a linear row's violation by its entry of ``units`` count, however wide its variables range."""
+        rows = self._rows[self._rows < len(units)]
+        self._stiffness[: len(rows)] = (
+            np.maximum(1, self._problem.constraints.spread[rows] / units[rows]) ** 2
+        )
+
     def evaluate(self, points: Floats) -> Floats:
         points = np.minimum(np.maximum(points, self._run.lower), self._run.upper)
+        if self._has_integers:  # some surrogates probe inside the cube
+            points = np.where(self._problem.domain.is_integer, np.rint(points), points)
         values = self._run.evaluate(points)
         return values + self._penalties(points) if self.has_penalties and len(points) else values
 
@@ -64,7 +75,7 @@ class Landscape:
                     state.points.shape[1]
                 )
             weight = _WEIGHT_RANGE[1] if self._is_strict else 3 * np.sqrt(state.points.shape[1])
-            state.weights = np.full(len(self._rows), weight * state.energy)
+            state.weights = weight * state.energy * self._stiffness
             self.use(state)
             state.values = state.values + self._penalties(state.points)
 
@@ -75,7 +86,7 @@ class Landscape:
         violations = self._violations(state.points)
         is_violated = np.mean(violations > self._leeway * temperature, axis=0) > 0.5
         weights = state.weights * np.where(is_violated, 1.6, 0.85)
-        weights = np.clip(weights, *np.multiply(_WEIGHT_RANGE, state.energy))
+        weights = np.clip(weights, *np.outer(_WEIGHT_RANGE, state.energy * self._stiffness))
         is_finite = np.isfinite(state.values)
         changes = np.square(np.where(is_finite[:, None], violations, 0.0)) @ (weights - state.weights)
         state.values, state.weights = state.values + changes, weights

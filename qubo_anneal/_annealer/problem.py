@@ -22,6 +22,7 @@ class Problem:
     domain: Domain
     constraints: Constraints
     x0: Floats | None
+    may_be_infeasible: bool = False  # an empty region is then no error, and the nearest point is sought
 
     def infeasibility(self, points: Floats) -> Floats:
         """Return 0 for each feasible point, and more the further one is from feasible."""

@@ -13,10 +13,13 @@ from .._local.polish import Polisher
 from .._local.searches import SEARCHES, scipy_method
 from .._objectives.quadratic import QuadraticObjective
 from .._oracle.samplers import Capacity
-from .._regions.region import Region
+from .._regions.region import EmptyRegion, Region
 from .._run import Run
-from .._types import Floats
+from .._types import Bools, Floats
 from .cube_moves import CubeMoves
+from .exchanges import MAX_DIMENSION as MAX_EXCHANGES
+from .exchanges import ExchangeMove
+from .flips import FlipMove
 from .landscape import Landscape
 from .learnt import MAX_DIMENSION, LearntMove
 from .method import Method
@@ -25,6 +28,10 @@ from .parts import SCHEDULES, SELECTIONS, Schedule, Selection, part
 from .problem import Problem
 
 _SWAP_DIMENSION = 24
+# The length of a run with no budget.
+_LEAST_STEPS, _MOST_STEPS, _MOST_PROBED_STEPS = 400, 4000, 800
+_OFFERS = 10  # to each variable, for each variable that the problem has
+_TERM_WORK, _FLIP_WORK = 3e6, 1e7  # the most steps times terms, and steps times couplings
 _LEARNT_FORMULA_SIZE = 12  # in more variables, a formula's terms are the better guide
 # With any other option set, every round is to use it, and so none switches to learnt cubes.
 _LEAVE_CUBES_OPEN = ("polish", "local_search", "tol", "vartype", "reduction")
@@ -41,7 +48,7 @@ class Strategy:
     round_steps: int  # in the first round
     population: int | Callable[[float], int]
     num_candidates: int
-    default_steps: int = 400  # in a run with no budget
+    default_steps: int = _LEAST_STEPS  # in a run with no budget
     schedule: Schedule = SCHEDULES["quenched"]
     selection: Selection = SELECTIONS["boltzmann"]
     noisy_fields: bool = True
@@ -91,30 +98,45 @@ def make_strategy(problem: Problem, method: Method, capacity: Capacity, run: Run
 
 def _by_cubes(problem: Problem, method: Method, capacity: Capacity, polisher: Polisher) -> Strategy:
     domain, constraints = problem.domain, problem.constraints
-    # Cubes keep a linear row by construction, unless rounding or dropping a variable would break it.
-    is_kept = np.count_nonzero(constraints.matrix[:, domain.is_integer | domain.is_optional], axis=1) == 0
-    if not is_kept.all() and not domain.is_optional.any():
-        problem.region(np.ones_like(is_kept))  # fails if even the relaxed region is empty
-    region = problem.region(is_kept)
+    region, is_kept = _region(problem)
     is_penalised = np.append(~is_kept, np.ones(len(constraints) - len(is_kept), bool))
     landscape = Landscape(problem, is_penalised, polisher.run)
-    is_structured = landscape.graph is not None and method.surrogate == "auto"
-    size = max(1, region.dimension)
-    moves = CubeMoves(problem.objective, region, domain, landscape, method, capacity.comfortable)
-    if is_structured and capacity.packed:  # small models cost next to nothing when one call takes them all
-        population = int(np.clip(700 // size, 4, 64))
-    else:
-        population = 4 if (polisher.run.limits.maxfun or np.inf) > 5000 * size else 2
-    strategy = Strategy(
+    common = partial(
+        Strategy,
         landscape,
-        [moves.choose()] if region.dimension else [],
         sample=partial(_sample, problem, region),
         admit=lambda point, _: domain.nearest(point, domain.largest(point)),
         polisher=polisher if method.polish else None,
         model_limit=_model_limit(method, capacity),
-        round_steps=20 + 6 * size,
+    )
+    size = max(1, region.dimension)
+    whole = (
+        _integer_move(problem, method, capacity, landscape, polisher.run, is_kept)
+        if region.dimension
+        else None
+    )
+    if isinstance(whole, FlipMove):
+        steps = int(np.clip(_FLIP_WORK / (1 + whole.num_couplings), 50, _LEAST_STEPS))
+        return common([whole], round_steps=30, population=1, num_candidates=1, default_steps=steps)
+    if whole and whole.suffices:
+        steps = int(np.clip(200 + 2 * size, 250, 600))
+        return common([whole], round_steps=40 + size, population=1, num_candidates=3, default_steps=steps)
+
+    is_structured = landscape.graph is not None and method.surrogate == "auto"
+    cubes = CubeMoves(problem.objective, region, domain, landscape, method, capacity.comfortable)
+    if is_structured and capacity.packed:  # small models cost next to nothing when one call takes them all
+        population = int(np.clip(700 // size, 4, 16 if whole else 64))
+    else:
+        population = 4 if (polisher.run.limits.maxfun or np.inf) > 5000 * size else 2
+    moves = [cubes.choose()] if region.dimension else []
+    strategy = common(
+        [*moves, whole] if whole else moves,
+        round_steps=20 + (1 if whole else 6) * size + (60 if whole else 0),
         population=population,
         num_candidates=1 if is_structured or method.surrogate == "auto" else 2,
+        default_steps=_default_steps(moves[0], landscape, is_structured)
+        if moves and not whole
+        else _LEAST_STEPS,
     )
     can_learn = (
         region.is_box and domain.is_continuous and 1 < size <= min(MAX_DIMENSION, capacity.comfortable)
@@ -140,6 +162,51 @@ def _by_cubes(problem: Problem, method: Method, capacity: Capacity, polisher: Po
         )
         return learnt if method.directions == "learnt" else replace(strategy, learnt=learnt)
     return strategy
+
+
+def _region(problem: Problem) -> tuple[Region, Bools]:
+    """Return the region that cubes stay in, and which of the linear rows bound it."""
+    domain, matrix = problem.domain, problem.constraints.matrix
+    # Cubes keep a linear row by construction, unless rounding or dropping a variable would break it.
+    is_kept = np.count_nonzero(matrix[:, domain.is_integer | domain.is_optional], axis=1) == 0
+    if not (is_kept.all() or domain.is_optional.any() or problem.may_be_infeasible):
+        problem.region(np.ones_like(is_kept))  # fails if even the relaxed region is empty
+    try:
+        return problem.region(is_kept), is_kept
+    except EmptyRegion:
+        if not problem.may_be_infeasible:
+            raise
+        return problem.region(np.zeros_like(is_kept)), np.zeros_like(is_kept)
+
+
+def _integer_move(
+    problem: Problem, method: Method, capacity: Capacity, landscape: Landscape, run: Run, is_kept: Bools
+) -> FlipMove | ExchangeMove | None:
+    """Return the move that is made for this problem's integers, unless the options ask for other cubes."""
+    domain, objective = problem.domain, problem.objective
+    is_open = method.surrogate == method.directions == "auto" and not method.centred
+    if not is_open or domain.is_optional.any():
+        return None
+    if problem.constraints.matrix[:, domain.is_integer].any():
+        dimension = method.dimension or min(MAX_EXCHANGES, capacity.comfortable)
+        return ExchangeMove(problem, landscape, run, is_kept, dimension)
+    is_binary = domain.is_integer.all() and (domain.ceiling - domain.floor <= 1).all()
+    fits = len(problem.box) <= (method.dimension or capacity.comfortable)
+    if isinstance(objective, QuadraticObjective) and is_binary and fits and not len(problem.constraints):
+        return FlipMove(objective, domain, landscape)
+    return None
+
+
+def _default_steps(move: CubeMove, landscape: Landscape, is_structured: bool) -> int:
+    """Give each variable more offers in a larger problem, as far as a few seconds allow."""
+    size, graph = move.generator.region.dimension, landscape.graph
+    wanted = _OFFERS * size * size / move.generator.dimension
+    most = (
+        min(_MOST_STEPS, _TERM_WORK / max(1, graph.num_terms))
+        if graph and is_structured
+        else _MOST_PROBED_STEPS
+    )
+    return int(max(_LEAST_STEPS, min(wanted, most)))
 
 
 def _sample(problem: Problem, region: Region, count: int, rng: np.random.Generator) -> Floats:

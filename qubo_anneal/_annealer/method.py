@@ -5,8 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from .._checks import by_name, positive_number, reject_unknown, whole_number
-from .._local.searches import SEARCHES
-from .parts import DISTRIBUTIONS, SCHEDULES, SELECTIONS
+from .parts import DISTRIBUTIONS, SCHEDULES, SEARCHES, SELECTIONS
 
 MAX_DEGREE = 6
 

@@ -6,11 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from .._cardinality.penalty import PenaltyMove, repair
 from .._cardinality.refit import QuadraticRefitter, make_refitter
-from .._cardinality.swaps import SwapMove
 from .._local.polish import Polisher
-from .._local.searches import SEARCHES, scipy_method
+from .._local.searches import scipy_method
 from .._objectives.quadratic import QuadraticObjective
 from .._oracle.samplers import Capacity
 from .._regions.region import EmptyRegion, Region
@@ -24,8 +22,10 @@ from .landscape import Landscape
 from .learnt import MAX_DIMENSION, LearntMove
 from .method import Method
 from .moves import CubeMove, Move
-from .parts import SCHEDULES, SELECTIONS, Schedule, Selection, part
+from .parts import SCHEDULES, SEARCHES, SELECTIONS, Schedule, Selection, part
+from .penalty import PenaltyMove, repair
 from .problem import Problem
+from .swaps import SwapMove
 
 _SWAP_DIMENSION = 24
 # The length of a run with no budget.

@@ -1,1 +1,1 @@
-"""Moves for problems in which variables may be dropped to zero, such as portfolios of K assets."""
+"""Refits and ranks sets of held variables, for problems such as portfolios of K assets."""

@@ -132,8 +132,7 @@ class _Walk:
         stride = 1
         while stride:
             trial = self._allowed(self.point + stride * step)
-            is_worthy = (trial != self.point).any() and _violations(self.polisher, trial[None])[
-                0
-            ] <= self.rank[0]
+            moves = (trial != self.point).any()
+            is_worthy = moves and _violations(self.polisher, trial[None])[0] <= self.rank[0]
             helps = is_worthy and self.accept(trial, self.polisher.run.value(trial))
             stride = 2 * stride if helps else stride // 4

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._annealer.moves import Offer
-from .._annealer.state import State
+from .._cardinality.ranking import NOTHING, Swaps, estimate_swaps
+from .._cardinality.refit import Refitter
 from .._regions.domain import Domain
 from .._surrogates.polynomials import Landscape, from_matrices
 from .._types import Bools, Floats, Ints
-from .ranking import NOTHING, Swaps, estimate_swaps
-from .refit import Refitter
+from .moves import Offer
+from .state import State
 
 _REMEMBERED = 5000  # sets of held variables, which are not visited again
 

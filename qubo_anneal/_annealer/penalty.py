@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._annealer.moves import CubeMove, Offer
-from .._annealer.state import State
+from .._cardinality.ranking import NOTHING, estimate_swaps
+from .._cardinality.refit import Refitter
 from .._oracle.models import typical_size
 from .._regions.constraints import Constraints
 from .._regions.cubes import SparseCubes
 from .._regions.domain import Domain
 from .._surrogates.polynomials import from_matrices
 from .._types import Floats
-from .ranking import NOTHING, estimate_swaps
-from .refit import Refitter
+from .moves import CubeMove, Offer
+from .state import State
 
 _FIRST_POWER, _LAST_POWER = 0.9, 0.2
 

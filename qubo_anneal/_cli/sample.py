@@ -4,22 +4,18 @@ import argparse
 import json
 import sys
 import time
-from contextlib import closing
-from importlib import import_module
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._checks import positive_number, whole_number
 from .._files import write_atomically
+from .models import SAMPLERS, sample_model, settle
 from .output import INTERRUPTED, SOLVED, check_destinations, to_json
+from .reads import SavedReads, add_read_arguments, read_options, until_interrupted
 
 SUMMARY = "Minimise a QUBO, Ising or max-cut file."
 
-_SAMPLERS = {
-    "sa": "SimulatedAnnealingSampler",
-    "sqa": "SimulatedQuantumAnnealingSampler",
-    "quantized": "QuantizedSearchSampler",
-}
+_BATCH = 64  # reads, which our samplers update together
 _VALUES_SHOWN = 20
 
 
@@ -28,13 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a Gset, Biq Mac, qbsolv or dimod file")
     add("--format", help="gset, biqmac, qubo, coo, json or bqm (default: recognised from the contents)")
     add("--vartype", help="spin or binary, for a COO file that does not say which")
-    add("--sampler", choices=[*_SAMPLERS, "qpu"], type=str.lower, default="sa", help="default: sa")
+    add("--sampler", choices=SAMPLERS, type=str.lower, default="sa", help="default: sa")
     add("--num-reads", type=int, default=64, metavar="N", help="independent runs (default: 64)")
     add("--num-sweeps", type=int, metavar="N", help="sweeps in each (default: 1000, or fill --time-limit)")
     add("--time-limit", type=float, metavar="SECONDS", help="for the sampling")
-    add("--qpu-seconds", type=float, default=1.0, metavar="SECONDS", help="a cap on QPU time (default: 1)")
-    add("--num-threads", "--workers", type=int, metavar="N", help="default: one for each core")
-    add("--seed", type=int, metavar="N", help="makes the run repeatable")
+    add_read_arguments(add)
     add(
         "--output",
         type=Path,
@@ -45,25 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    _check(args)
+    name, options = settle(args.sampler, read_options(args))
+    check_destinations(args.file, {"--output": args.output, "--checkpoint": args.checkpoint})
     from ..problems._bqm_files import read_with_format
 
     bqm, file_format = read_with_format(args.file, args.format, args.vartype)
-    options = {
-        key: getattr(args, key) for key in ("num_reads", "num_sweeps", "time_limit", "num_threads", "seed")
-    }
-    began, code = time.perf_counter(), SOLVED
-    try:
-        if args.sampler == "qpu":
-            sampleset = _sample_on_qpu(bqm, args)
-        else:
-            sampleset = getattr(import_module("..", __package__), _SAMPLERS[args.sampler])().sample(
-                bqm, **options
-            )
-    except KeyboardInterrupt as interrupt:
-        sampleset, code = getattr(interrupt, "sampleset", None), INTERRUPTED
-        if not sampleset:
-            raise
+    began = time.perf_counter()
+    sampleset, interrupted = until_interrupted(partial(_sample, bqm, name, options, args))
+    if interrupted:
         print("interrupted: these are the reads as they stood", file=sys.stderr)
 
     result = {
@@ -71,44 +54,30 @@ def run(args: argparse.Namespace) -> int:
         "vartype": bqm.vartype.name,
         "num_variables": bqm.num_variables,
         "num_interactions": bqm.num_interactions,
-        "sampler": args.sampler,
+        "sampler": name,
         "seconds": time.perf_counter() - began,
-        "interrupted": code == INTERRUPTED,
+        "interrupted": interrupted,
         **_best_of(sampleset, is_cut=file_format == "gset"),
     }
-    print(to_json(result) if args.json else _describe(result))
-    if args.output:
-        write_atomically(args.output, json.dumps(sampleset.to_serializable(pack_samples=False)))
-    return code
+    try:
+        print(to_json(result) if args.json else _describe(result))
+    finally:  # a closed pipe must not cost the file
+        if args.output:
+            write_atomically(args.output, json.dumps(sampleset.to_serializable(pack_samples=False)))
+    return INTERRUPTED if interrupted else SOLVED
 
 
-def _sample_on_qpu(bqm: Any, args: argparse.Namespace) -> Any:
-    from dwave.system import EmbeddingComposite
+def _sample(bqm: Any, name: str, options: dict[str, Any], args: argparse.Namespace) -> Any:
+    from .._checkpoint import digest
 
-    from .._oracle.connection import Connection
-    from .._qpu.meter import MeteredComposite
-
-    for flag in ("num_sweeps", "time_limit", "num_threads", "seed"):
-        if getattr(args, flag) is not None:
-            raise ValueError(f"--{flag.replace('_', '-')} has no meaning on a QPU; leave it out")
-    with closing(Connection("qpu")) as connection:
-        sampler = EmbeddingComposite(MeteredComposite(connection.sampler, qpu_seconds=args.qpu_seconds))
-        try:
-            sampleset = sampler.sample(bqm, num_reads=args.num_reads, label="qubo-anneal")
-            sampleset.resolve()
-        except MeteredComposite.CapSpent as error:
-            raise ValueError(f"{error}; lower --num-reads, or raise --qpu-seconds") from None
-    return sampleset
-
-
-def _check(args: argparse.Namespace) -> None:
-    """Refuse bad options by their own names, and before any time is spent."""
-    for option, least in (("num-reads", 1), ("num-sweeps", 0), ("num-threads", 1), ("seed", 0)):
-        if (value := getattr(args, option.replace("-", "_"))) is not None:
-            whole_number(f"--{option}", value, least)
-    if args.time_limit is not None:
-        positive_number("--time-limit", args.time_limit)
-    check_destinations(args.file, {"--output": args.output})
+    sample = partial(sample_model, name, bqm, args.qpu_seconds)
+    if not args.checkpoint:
+        return sample(**options)
+    linear, pairs, offset = bqm.to_numpy_vectors(bqm.variables, sort_indices=True)
+    model = [bqm.vartype.name, digest(linear, *pairs, [offset])]
+    identity = {"kind": "sample", "model": model, "sampler": name}
+    saved = SavedReads(args.checkpoint, identity, bqm.variables, bqm.vartype)
+    return saved.sample(sample, options, options["num_reads"] if name == "qpu" else _BATCH)
 
 
 def _best_of(sampleset: Any, *, is_cut: bool) -> dict[str, Any]:

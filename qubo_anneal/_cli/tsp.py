@@ -1,19 +1,24 @@
 """``qubo-anneal tsp FILE``: find a short tour, and print, save or draw it."""
 
 import argparse
+import sys
 import textwrap
 import time
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from .._files import write_atomically
-from .output import INTERRUPTED, SOLVED, check_destinations, to_json
+from .models import SAMPLERS, sample_model, settle
+from .output import INTERRUPTED, SOLVED, UNSOLVED, check_destinations, to_json
 from .plots import plot_format, save_figure, tour_figure
+from .reads import SavedReads, add_read_arguments, read_options, until_interrupted
 
 if TYPE_CHECKING:
     from ..problems._tsp import TSP
 
 SUMMARY = "Find a short tour of the cities in a TSPLIB file or a CSV table of coordinates."
-_SAMPLER_OPTIONS = ("time_limit", "num_sweeps", "num_reads", "num_threads", "seed", "moves", "rule")
+_BATCH = 4  # reads, which threads can share
+_MODEL_READS = 64
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,16 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     search = parser.add_argument_group("search")
+    search.add_argument("--method", choices=("quantized", "sa", "sqa"), help="default: quantized")
     search.add_argument(
-        "--method", choices=("quantized", "sa", "sqa"), default="quantized", help="default: quantized"
+        "--sampler",
+        choices=SAMPLERS,
+        help="send Ocean's model to this sampler; for a few cities only",
     )
     search.add_argument("--time-limit", type=float, metavar="SECONDS", help="search for this long")
     search.add_argument("--num-sweeps", type=int, metavar="N", help="proposals for each city in a read")
-    search.add_argument("--num-reads", type=int, metavar="N", help="keep the best of N searches (default: 1)")
     search.add_argument(
-        "--num-threads", "--workers", type=int, metavar="N", help="reads at once (default: one a core)"
+        "--num-reads", type=int, metavar="N", help="keep the best of N (default: 1; with --sampler, 64)"
     )
-    search.add_argument("--seed", type=int, metavar="N", help="repeat a run that has no time limit")
+    add_read_arguments(search.add_argument)
     search.add_argument("--moves", choices=("3-opt", "2-opt"), help="2-opt is the paper's (default: 3-opt)")
     search.add_argument(
         "--rule", choices=("timed", "printed"), help="printed is the paper's (default: timed)"
@@ -45,21 +52,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .. import TSPSampler, problems
+    from .. import problems
 
     _check_arguments(args)
+    name, options = args.method or "quantized", read_options(args)
+    if args.sampler:
+        name, options = settle(args.sampler, {"num_reads": _MODEL_READS} | options)
     problem = problems.read_tsp(args.file, decimal=args.decimal)
     if args.plot and problem.coordinates is None:
         raise ValueError(f"{args.file} gives distances but no coordinates to draw; leave out --plot")
 
-    options = {name: getattr(args, name) for name in _SAMPLER_OPTIONS if getattr(args, name) is not None}
-    began, interrupted = time.perf_counter(), False
-    try:
-        tours = TSPSampler(args.method).sample_tours(problem.distances, **options)
-    except KeyboardInterrupt as interrupt:
-        if not hasattr(interrupt, "sampleset"):
-            raise
-        tours, interrupted = interrupt.sampleset, True
+    began = time.perf_counter()
+    tours, interrupted = until_interrupted(partial(_sample, problem, name, options, args))
+    if args.sampler and not (tours := problem.decode(tours)):
+        print("no read was a tour; raise --num-reads, or leave out --sampler", file=sys.stderr)
+        return INTERRUPTED if interrupted else UNSOLVED
     tour = tours.record.sample[tours.record.energy.argmin()].tolist()
     names = [problem.names[city] for city in tour]
     length, seconds = problem.length(tour), time.perf_counter() - began
@@ -67,10 +74,10 @@ def run(args: argparse.Namespace) -> int:
     heading = f"{problem.name}: {len(tour)} cities, length {length:.12g}"
     try:
         if args.json:
-            facts = {"name": problem.name, "length": length, "method": args.method, "seconds": seconds}
+            facts = {"name": problem.name, "length": length, "method": name, "seconds": seconds}
             print(to_json(facts | {"interrupted": interrupted, "tour": tour, "names": names}))
         else:
-            print(f"{heading} ({args.method}, {'interrupted after ' if interrupted else ''}{seconds:.1f} s)")
+            print(f"{heading} ({name}, {'interrupted after ' if interrupted else ''}{seconds:.1f} s)")
             print(textwrap.fill(", ".join(names), 100, break_long_words=False, break_on_hyphens=False))
     finally:  # a closed pipe must not cost the files
         if args.output:
@@ -80,13 +87,38 @@ def run(args: argparse.Namespace) -> int:
     return INTERRUPTED if interrupted else SOLVED
 
 
+def _sample(problem: "TSP", name: str, options: dict[str, Any], args: argparse.Namespace) -> Any:
+    """Return tours, or with ``--sampler`` the reads of Ocean's model."""
+    from .. import TSPSampler
+    from .._checkpoint import digest
+
+    moves = {key: getattr(args, key) for key in ("moves", "rule") if getattr(args, key)}
+    if args.sampler:
+        bqm = problem.to_bqm()
+        sample, layout = partial(sample_model, name, bqm, args.qpu_seconds), (bqm.variables, bqm.vartype)
+    else:
+        sample = partial(TSPSampler(name).sample_tours, problem.distances, **moves)
+        layout = range(len(problem.names)), "INTEGER"
+    if not args.checkpoint:
+        return sample(**options)
+    method = [name, bool(args.sampler), args.moves, args.rule]
+    identity = {"kind": "tsp", "distances": digest(*problem.distances), "method": method}
+    step = options["num_reads"] if name == "qpu" else _MODEL_READS if args.sampler else _BATCH
+    return SavedReads(args.checkpoint, identity, *layout).sample(sample, options, step)
+
+
 def _check_arguments(args: argparse.Namespace) -> None:
     """Find before the search what would otherwise go wrong after it."""
-    if args.rule and args.method != "quantized":
+    for flag in ("method", "moves", "rule"):
+        if args.sampler and getattr(args, flag):
+            raise ValueError(f"--{flag} has no meaning with --sampler; leave one of them out")
+    if args.rule and args.method not in (None, "quantized"):
         raise ValueError(f"--rule belongs to --method quantized, not {args.method}; leave it out")
     if args.plot:
         plot_format(args.plot)
-    check_destinations(args.file, {"--output": args.output, "--plot": args.plot})
+    check_destinations(
+        args.file, {"--output": args.output, "--plot": args.plot, "--checkpoint": args.checkpoint}
+    )
 
 
 def _tour_file(problem: "TSP", tour: list[int]) -> str:

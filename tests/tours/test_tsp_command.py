@@ -53,7 +53,7 @@ def test_ctrl_c_still_saves_a_tour(circle, tmp_path, monkeypatch, capsys):
         ("clock.csv -o no/where.tour", "folder that exists"),
         ("clock.csv --plot tour.doc", ".png"),
         ("clock.csv --method sa --rule printed", "--rule belongs to"),
-        ("clock.csv --time-limit -1", "time_limit"),
+        ("clock.csv --time-limit -1", "--time-limit"),
         ("matrix.tsp --plot tour.png", "no coordinates"),
     ],
 )

@@ -3,13 +3,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint types
+BENCHMARKS := continuous black_boxes constrained integers portfolios overheads reduction samplers tours hardware stochastic
+
+.PHONY: demo test lint types bench bench-quick pictures
 
 demo: $(INSTALLED)
 	$(BIN)/python examples/formula.py
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -20,6 +22,17 @@ types: $(INSTALLED)
 	@tree=$$(mktemp -d) && trap 'rm -rf "$$tree"' EXIT && \
 	cp -R qubo_anneal "$$tree" && cp -R problems reductions "$$tree/qubo_anneal" && cd "$$tree" && \
 	"$(abspath $(BIN))/mypy" --config-file "$(CURDIR)/pyproject.toml" --cache-dir "$(CURDIR)/.mypy_cache" -p qubo_anneal
+
+bench-quick: QUICK := --quick
+bench bench-quick: $(INSTALLED)-bench
+	@for name in $(BENCHMARKS); do printf '\n# %s\n' $$name; $(BIN)/python benchmarks/$$name.py $(QUICK) || exit; done
+
+pictures: $(INSTALLED)
+	$(BIN)/python docs/pictures/draw.py
+
+$(INSTALLED)-bench: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable ".[dev,bench]"
+	touch $@
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

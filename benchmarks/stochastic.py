@@ -68,8 +68,8 @@ def table3_rows(name: str, size: int, starts: int, maxiter: int | None = None) -
         yield [f"{name}, {size}", direction, *cells, published]
 
 
-def table3(part: slice, starts: int, quick: bool) -> None:
-    starts, maxiter = (2, 300) if quick else (starts, None)
+def table3(part: slice, starts: int, maxiter: int | None, quick: bool) -> None:
+    starts, maxiter = (2, 200) if quick else (starts, maxiter)
     rows = (row for key in list(PUBLISHED)[part] for row in table3_rows(*key, starts, maxiter))
     print_table(["function", "direction", "plain", "quantized", "off the grid", "paper, %"], rows)
 
@@ -103,7 +103,7 @@ def thesis(quick: bool) -> None:
                 options = {"centre": 0, "width": 1, "step": 0.01, "maxiter": steps, "vectorized": True}
                 ends = [
                     qa.adaptive_annealing(sinc, start, (shift,), rng=seed, **options).current[0]
-                    for seed in range(1 if quick else 4)
+                    for seed in range(1 if quick else 3)
                 ]
                 yield [shift, start, f"{min(ends):.2f} to {max(ends):.2f}", expected]
                 if quick:
@@ -141,8 +141,8 @@ def wells(quick: bool) -> None:
         solve = partial(getattr(qa, name), double_well, [1, 0], bounds=bounds, maxfun=50_000)
         return sum(solve(rng=seed).x[0] < -0.9 for seed in range(1 if quick else 20))
 
-    rows = ([name, *(cell(name, reach) for reach in (None, 2, 100))] for name in GLOBAL)
-    print_table(["method", "no bounds", "bounds ±2", "bounds ±100"], rows)
+    rows = ([name, *(cell(name, reach) for reach in (None, 2))] for name in GLOBAL)
+    print_table(["method", "no bounds", "bounds ±2"], rows)
 
 
 def rugged(quick: bool) -> None:
@@ -192,7 +192,7 @@ def finite_differences(fun: Function, x: np.ndarray, evaluations: int) -> np.nda
     return x
 
 
-def noise(evaluations: int, weights: np.ndarray, quick: bool) -> None:
+def noise(evaluations: int, weights: np.ndarray, seeds: int, quick: bool) -> None:
     try:
         import noisyopt
     except ImportError:
@@ -216,7 +216,7 @@ def noise(evaluations: int, weights: np.ndarray, quick: bool) -> None:
             return float(np.nan_to_num(np.linalg.norm(end - centre), nan=math.inf, posinf=math.inf))
 
     def cell(method: Callable[..., Any], disturb: Callable[..., float]) -> str:
-        misses = [miss(method, disturb, seed) for seed in range(1 if quick else 20)]
+        misses = [miss(method, disturb, seed) for seed in range(1 if quick else seeds)]
         return f"{np.median(misses):.2g} / {max(misses):.2g}"
 
     rows = (
@@ -271,18 +271,20 @@ if __name__ == "__main__":
     run_sections(
         __doc__,
         {
-            "table3a": partial(table3, slice(0, 4), 100),
-            "table3b": partial(table3, slice(4, 9), 100),
-            "table3c": partial(table3, slice(9, 10), 30),
-            "table3d": partial(table3, slice(10, 11), 10),
+            "table3a": partial(table3, slice(0, 4), 100, None),
+            "table3b": partial(
+                table3, slice(4, 9), 100, 100
+            ),  # on Schaffer's ridges, failures creep on for ever
+            "table3c": partial(table3, slice(9, 10), 20, None),
+            "table3d": partial(table3, slice(10, 11), 5, None),
             "precision": precision,
             "thesis": thesis,
             "adaptive": adaptive,
             "wells": wells,
             "rugged": rugged,
-            "noise": partial(noise, 20_000, np.ones(8)),
-            "noise_short": partial(noise, 500, np.ones(8)),
-            "noise_uneven": partial(noise, 20_000, np.linspace(0.2, 3, 8)),
+            "noise": partial(noise, 20_000, np.ones(8), 20),
+            "noise_short": partial(noise, 500, np.ones(8), 20),
+            "noise_uneven": partial(noise, 20_000, np.linspace(0.2, 3, 8), 5),
             "overhead": overhead,
         },
     )

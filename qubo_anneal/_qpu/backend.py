@@ -110,7 +110,7 @@ class QPUBackend:
                 bits = np.zeros((settings.get("num_reads", reads), len(pieces.piece_of)), np.int8)
             if not is_open.any():
                 break
-            wave = self._send(pieces, is_open, settings, run, rng, self._session.patience(failures))
+            wave = self._send(pieces, is_open, settings, run, rng, failures)
             if not wave:
                 self._run_out(failures)
                 break
@@ -140,12 +140,14 @@ class QPUBackend:
         settings: dict[str, Any],
         run: Run,
         rng: np.random.Generator,
-        patience: float,
+        failures: int,
     ) -> list[tuple[Packing, Job]]:
         """Submit overlapping jobs for the open pieces, as far as the allotment goes, and see them end."""
         session, chip, budget = self._session, self._session.chip, self._session.budget
         run.check_time(self._round_trip)
-        wanted, left = is_open.copy(), min(session.left, self._allotment - self._usage.qpu_seconds)
+        wanted, patience = is_open.copy(), session.patience(failures)
+        # A retry may draw on later runs' time: a level of a frontier is often allotted just one job.
+        left = min(session.left, math.inf if failures else self._allotment - self._usage.qpu_seconds)
         wave: list[tuple[Packing, Job]] = []
         # The first job goes alone, in case the estimate is too low.
         most = _IN_FLIGHT if budget.largest_charge else 1
@@ -156,7 +158,8 @@ class QPUBackend:
                 if (left := left - budget.price(estimate)) < 0:
                     break
                 seed = {"seed": int(rng.integers(1, 2**31))} if "seed" in chip.sampler.parameters else {}
-                wave.append((packing, Job(budget, estimate, chip.sampler, packing.bqm, seed | settings)))
+                wave.append((packing, job := Job(budget, estimate)))
+                job.submit(chip.sampler, packing.bqm, seed | settings)
                 wanted[packing.pieces] = False
             began = time.perf_counter()
             while (
@@ -184,6 +187,7 @@ class QPUBackend:
             usage.calls[self._session.chip.name] += 1
             usage.reads += int(job.sampleset.record.num_occurrences.sum())
             self._add(jobs=1)
+            self._session.has_answered = True
         elif not isinstance(job.error, CapSpent):
             self._last_fault = job.fault.reason
             self._add(failed_jobs=1)
@@ -218,7 +222,7 @@ class QPUBackend:
 
     def _give_up_if_lasting(self, failures: int) -> None:
         """With no retry left, fail, unless a single fault merely met the end of the budget."""
-        if failures > 1 or (failures and not self._usage.totals.get("jobs")):
+        if failures > 1 or (failures and not (self._session.has_answered or self._usage.totals.get("jobs"))):
             raise Stop(
                 Status.FAILED,
                 f"gave up on the QPU at try {failures}: {self._last_fault}; this is the best point so far",

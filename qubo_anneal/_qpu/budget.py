@@ -74,9 +74,7 @@ class Budget:
 class Job:
     """One call of a sampler, from its reservation to its answer or fault. It is settled exactly once."""
 
-    def __init__(
-        self, budget: Budget, estimate: float, sampler: Any, bqm: Any, parameters: Mapping[str, Any]
-    ) -> None:
+    def __init__(self, budget: Budget, estimate: float) -> None:
         self.charge: float | None = None
         self.is_confirmed = True  # false if the reservation stands in for a charge that was never reported
         self.error: Exception | None = None
@@ -84,16 +82,18 @@ class Job:
         self.sampleset: dimod.SampleSet = None
         self._budget, self._reserved = budget, budget.reserve(estimate)
         self._lock = threading.RLock()
+
+    def submit(self, sampler: Any, bqm: Any, parameters: Mapping[str, Any]) -> None:
         try:
             self.sampleset = sampler.sample(bqm, **parameters)
         except Exception as error:
             self._fail(error)
-        except BaseException:
-            self._settle(None)
+        except BaseException:  # some composites wait for the answer, so Ctrl-C comes here
+            self._fail(TimeoutError("interrupted"))
             raise
 
     def done(self) -> bool:
-        return self.charge is not None or self.sampleset.done()
+        return self.charge is not None or (self.sampleset is not None and self.sampleset.done())
 
     def finish(self) -> None:
         """Wait for the answer, and pay for it."""

@@ -5,10 +5,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from .._checks import whole_number
+from .._checks import reject_unknown, whole_number
 from .budget import estimate_seconds
 from .cliques import Cliques, cliques_of
-from .family import family_of, properties_of, qpu_within, structure_within
+from .family import check_countable, family_of, properties_of, qpu_within, structure_within
 
 _READS = 20  # they add about a quarter to the cost of programming the chip
 _LABEL = "qubo-anneal"
@@ -19,6 +19,7 @@ class Chip:
     cliques: Cliques
 
     def __init__(self, sampler: Any) -> None:
+        check_countable(sampler)
         self.sampler, self.qpu = sampler, qpu_within(sampler)
         structure = structure_within(sampler)
         self.embeds_itself = structure is None
@@ -46,6 +47,9 @@ class Chip:
 
     def settings(self, reads: int, given: Mapping[str, Any]) -> dict[str, Any]:
         """Return a job's keywords: the user's untouched, and ours where the sampler lists them."""
+        if self.sampler is self.qpu:  # Ocean passes on any name that begins with x_
+            names = [name for name in given if not name.startswith("x_")]
+            reject_unknown(f"sampler_params: {self.name}", names, self.sampler.parameters)
         own = {"num_reads": self._reads(reads, given), "label": _LABEL}
         # A composite may take biases out of range, as spin reversal does with a chain's, so then the solver
         # must scale. And Ocean's mock warns of each keyword that it does not act on.

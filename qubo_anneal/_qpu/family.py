@@ -3,6 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+# Ocean's composites that send any number of jobs for one call, and report the time of at most one.
+_SPLITTERS = {"ConnectedComponentsComposite", "ReverseAdvanceComposite", "ReverseBatchStatesComposite"}
+
 
 def family_of(sampler: Any) -> Iterator[Any]:
     """Yield the sampler and all that it wraps, outermost first."""
@@ -22,6 +25,16 @@ def qpu_within(sampler: Any) -> Any:
     """Return the member that is a QPU, or a mock of one; None if there is none."""
     qpus = [member for member in family_of(sampler) if properties_of(member).get("category") == "qpu"]
     return qpus[-1] if qpus else None
+
+
+def check_countable(sampler: Any) -> None:
+    """Refuse a sampler whose jobs on a QPU would escape the cap."""
+    for member in family_of(sampler):
+        if _SPLITTERS & {kind.__name__ for kind in type(member).__mro__} and qpu_within(member) is not None:
+            raise ValueError(
+                f"a {type(member).__name__} sends several jobs for one call, so qpu_seconds cannot cap it; "
+                "give its child instead"
+            )
 
 
 def structure_within(sampler: Any) -> Any:

@@ -6,7 +6,7 @@ import dimod
 
 from .._checks import positive_number
 from .budget import DEFAULT_CAP, Budget, CapSpent, Job, estimate_seconds
-from .family import properties_of, qpu_within
+from .family import check_countable, properties_of, qpu_within
 
 
 class MeteredComposite(dimod.ComposedSampler):
@@ -29,6 +29,7 @@ class MeteredComposite(dimod.ComposedSampler):
     def __init__(self, child: Any, *, qpu_seconds: float = DEFAULT_CAP) -> None:
         if isinstance(child, type) or not callable(getattr(child, "sample", None)):
             raise TypeError(f"child must be a dimod sampler object, not {child!r}")
+        check_countable(child)
         self._child = child
         self._budget = Budget(positive_number("qpu_seconds", qpu_seconds))
         self._in_flight: list[Job] = []
@@ -59,7 +60,8 @@ class MeteredComposite(dimod.ComposedSampler):
 
     def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:
         self._collect()
-        job = Job(self._budget, self._estimate(bqm, parameters), self._child, bqm, parameters)
+        job = Job(self._budget, self._estimate(bqm, parameters))
+        job.submit(self._child, bqm, parameters)
         if job.error is not None:
             raise job.error
         with self._budget.lock:

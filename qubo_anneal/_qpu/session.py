@@ -17,6 +17,7 @@ _MOST_PATIENCE = 120.0
 class Session:
     def __init__(self, sampler: Any, budget: Budget, *, is_ours: bool) -> None:
         self.sampler, self.budget, self._is_ours = sampler, budget, is_ours
+        self.has_answered = False
         self._config = getattr(getattr(qpu_within(sampler), "client", None), "config", None)
         hide(getattr(self._config, "token", None))
 

@@ -5,13 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 import dimod
 import numpy as np
 import pytest
-from dwave.preprocessing import SpinReversalTransformComposite
+from dwave.preprocessing import ConnectedComponentsComposite, SpinReversalTransformComposite
 from dwave.system import (
     DWaveCliqueSampler,
     DWaveSampler,
     EmbeddingComposite,
     FixedEmbeddingComposite,
     LazyFixedEmbeddingComposite,
+    ReverseBatchStatesComposite,
 )
 from dwave.system.testing import MockDWaveSampler
 from minorminer.busclique import find_clique_embedding
@@ -138,6 +139,13 @@ def test_other_composites_are_capped(serve, glass, wrap, keywords):
         result = glass.minimize(wrap(sampler), qpu_seconds=0.15, sampler_params=keywords)
     assert result.success and not service.rejections
     assert 0.05 < service.charged <= result.qpu_seconds + 1e-9 <= 0.15
+
+
+@pytest.mark.parametrize("wrap", [ConnectedComponentsComposite, ReverseBatchStatesComposite])
+def test_a_composite_whose_jobs_cannot_be_counted_is_refused(glass, wrap):
+    for use in (glass.minimize, qa.MeteredComposite):
+        with pytest.raises(ValueError, match="several jobs for one call"):
+            use(wrap(EmbeddingComposite(MockDWaveSampler())))
 
 
 def test_an_embedding_that_the_first_model_would_fix_is_refused(glass):

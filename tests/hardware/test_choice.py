@@ -152,3 +152,10 @@ def test_solvers_without_a_token_or_with_a_bad_one(serve, monkeypatch, capsys):
     monkeypatch.setenv("DWAVE_API_TOKEN", "WRONG-made-up")
     assert main(["solvers"]) == 2
     assert "rejected the API token" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("sampler", ["auto", "qpu"])
+def test_a_misspelt_keyword_of_the_solver_is_refused_before_the_run(serve, glass, sampler):
+    serve()
+    with pytest.raises(TypeError, match="did you mean 'annealing_time'"):
+        glass.minimize(sampler, sampler_params={"anealing_time": 5})

@@ -4,9 +4,11 @@ import _thread
 import threading
 from functools import partial
 
+import dimod
 import pytest
 from dwave.system import DWaveCliqueSampler, DWaveSampler
 
+import qubo_anneal as qa
 from qubo_anneal._qpu import faults, session
 from qubo_anneal._run import Status
 
@@ -148,3 +150,26 @@ def test_ctrl_c_cancels_and_counts_the_job_in_flight(serve, glass):
         watcher.join()
     assert result.status == Status.INTERRUPTED and service.cancelled == ["0"]
     assert result.qpu_seconds == pytest.approx(service.charged)
+
+
+def test_ctrl_c_in_a_composite_that_waits_counts_its_job(serve, glass):
+    class Waiting(dimod.TrackingComposite):
+        def sample(self, bqm, **parameters):
+            self.child.sample(bqm, **parameters).resolve()
+            raise KeyboardInterrupt
+
+    service = serve()
+    with DWaveSampler() as sampler:
+        result = glass.minimize(Waiting(sampler))
+    assert result.status == Status.INTERRUPTED
+    assert 0 < service.charged <= result.qpu_seconds == result.qpu["unconfirmed_seconds"]
+
+
+@pytest.mark.parametrize("before", range(3))
+def test_a_passing_fault_is_retried_in_a_run_that_is_allotted_one_job(serve, glass, before):
+    service = serve()
+    service.faults.extend([None] * before + [500])
+    with qa.HypercubeSampler("qpu", qpu_seconds=0.15, population=8) as sampler:
+        info = sampler.sample(glass.objective, glass.bounds, num_reads=6, seed=0).info
+    assert info["statuses"] == [Status.FINISHED] * 6
+    assert 0.1 < service.charged < info["qpu_seconds"] <= 0.15

@@ -19,7 +19,8 @@ _function: Any = None  # set only within a process of our own pool
 
 def is_serial(workers: Any) -> bool:
     """Check ``workers``, and tell whether it leaves the work in this process."""
-    if workers is None or callable(workers) or callable(getattr(workers, "map", None)):
+    is_mapper = callable(workers) or callable(getattr(workers, "map", None))
+    if workers is None or (is_mapper and (workers is map or not isinstance(workers, type))):
         return workers is None
     try:
         return workers != -1 and whole_number("workers", workers) == 1

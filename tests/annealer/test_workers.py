@@ -91,7 +91,7 @@ def test_dask_gives_the_serial_result_although_a_worker_is_lost(tmp_path):
     assert essentials(shared) == essentials(qa.minimize(rosen, **keywords))
 
 
-@pytest.mark.parametrize("value", [0, 1.5, "two"])
+@pytest.mark.parametrize("value", [0, 1.5, "two", ThreadPoolExecutor])
 def test_bad_workers_are_named(value):
     with pytest.raises(ValueError, match="workers must be"):
         qa.minimize("x", {"x": (0, 1)}, workers=value)

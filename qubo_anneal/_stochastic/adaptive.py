@@ -18,6 +18,7 @@ _PRINTED_END, _PRINTED_SAMPLES = 100.0, 500  # T and n of the thesis's first exa
 # The whole rise of gamma, and the largest single one, in inverse standard deviations of g under f_t.
 _JOURNEY, _LONGEST_LEG = 16.0, 0.5
 _MOST_GAMMA = 1e100
+_INSET = 0.05  # in widths
 
 
 def adaptive_annealing(
@@ -78,6 +79,9 @@ def adaptive_annealing(
     def search(start: Floats, _: float) -> None:
         nonlocal current
         first, *limits = (np.array([start[0], lower, upper]) - middle) / deviation
+        if first in limits:  # the flow keeps a point's quantile, so one on a bound would never move
+            inset = min(_INSET, (limits[1] - limits[0]) / 2)
+            first = min(max(first, limits[0] + inset), limits[1] - inset)
 
         def evaluate(points: Floats) -> Floats:
             values = np.full(len(points), np.inf)

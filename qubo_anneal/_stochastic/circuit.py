@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import whole_number
-from .._objectives.base import make_objective
+from .._objectives.base import is_symbolic, make_objective
 from .._types import Floats, Ints
 from .space import read_space
 
@@ -108,6 +108,8 @@ def gradient_circuit(
             f"{size} variables of {bits} bits need {needed} qubits, and the limit is {MAX_QUBITS}; "
             "use fewer bits or variables"
         )
+    if is_symbolic(fun) and space.box.labels is None:
+        raise ValueError("a formula needs x by name, such as {'x': 0.5, 'y': 2}")
     objective = make_objective(fun, space.box.labels, args=args)
     encode = _encoder(bits, places)
 

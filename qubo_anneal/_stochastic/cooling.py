@@ -69,7 +69,7 @@ def read_schedule(job: Job, schedule: Any, first: Any, last: Any) -> Callable[[]
     if callable(schedule):
         if hot or cold:
             raise ValueError("a schedule function sets every temperature; leave the first and last out")
-        return lambda: lambda iteration, _: positive_number("the schedule's value", schedule(iteration))
+        return lambda: lambda iteration, _: _temperature(schedule(iteration))
 
     def logarithmic() -> Schedule:  # Radojicic's equation 9
         depth = Cooling(job, hot)(0, 0.0) * math.log(2)
@@ -82,3 +82,8 @@ def read_schedule(job: Job, schedule: Any, first: Any, last: Any) -> Callable[[]
         "logarithmic": logarithmic,
     }
     return by_name("schedule", schedule, makers)
+
+
+def _temperature(value: Any) -> float:
+    """A user's schedule may well end at 0, by design or by underflow."""
+    return _COLDEST if value == 0 else max(positive_number("the schedule's value", value), _COLDEST)

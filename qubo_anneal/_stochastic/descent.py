@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any, Unpack
 
@@ -13,7 +13,7 @@ from .._checks import by_name, whole_number
 from .._run import Status, Stop
 from .._samplers.resolution import quantize
 from .._types import Floats
-from .directions import DIRECTIONS, MOST_DENSE, Steepest, strongest
+from .directions import DIRECTIONS, MOST_DENSE, Scaled, Steepest, strongest
 from .job import Job, Probe, Shared
 from .space import Space, read_pair
 from .wolfe import Measure, wolfe_search
@@ -23,6 +23,7 @@ MOST_BITS = 60
 _HORIZON = 1000  # the step at which the schedule alone reaches the last bit
 _DEFAULT_STEPS = 20_000
 _FIRST_STEP = 0.1  # as a share of the scale
+_UNLIKE = 100.0  # the ratio of two scales from which a descent may stall for their sake
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,25 @@ def _arrive(measure: Measure, end: Probe, landing: Floats) -> Probe:
     return rounded if rounded.value < math.inf else end
 
 
+def _descend_fully(job: Job, start: Floats, rule: Steepest, grid: Grid) -> Iterator[tuple[Floats, int]]:
+    """Descend, and go on from the two kinds of stall that are no minimum."""
+    space, tally, finest = job.space, job.run.tally, replace(grid, first=grid.last)
+    yield from descend(job.probe, space, start, rule, grid)
+    assert tally.x is not None
+
+    # The rounding of a narrow variable hides the slope of a wide one. Scaling only comes second, because
+    # generous bounds say nothing about units.
+    units = np.where(space.scale > 0, space.scale / space.scale.max(), 1.0)
+    if units.min() * _UNLIKE <= 1:
+        rule = Scaled(rule, units)
+        yield from descend(job.probe, space, tally.x, rule, finest)
+
+    # An exact gradient leaves out an infinite slope, as of a root at 0, and so may hold a variable there.
+    while job.run.objective.has_gradient and (inside := job.off_the_bounds(tally.x, tally.fun)) is not None:
+        rule.forget()
+        yield from descend(job.probe, space, inside, rule, finest)
+
+
 def quantized_descent(
     fun: Any,
     x0: Any = None,
@@ -163,7 +183,7 @@ def quantized_descent(
     grid = Grid(*_read_bits(bits, job.tol), unit, quantized)
 
     def search(start: Floats, _: float) -> None:
-        steps = descend(job.probe, space, start, rule, grid)
+        steps = _descend_fully(job, start, rule, grid)
         for done in job.iterations(_DEFAULT_STEPS):
             if (step := next(steps, None)) is None:
                 return

@@ -61,6 +61,25 @@ class QuasiNewton(Steepest):
         self._inverse += half + half.T
 
 
+class Scaled(Steepest):
+    """Another rule, applied to variables that are measured in ``units``."""
+
+    def __init__(self, rule: Steepest, units: Floats) -> None:
+        self._rule, self._units, self.flatness = rule, units, rule.flatness
+        super().__init__()
+
+    def forget(self) -> None:
+        self._rule.forget()
+        self.knows_length = self._rule.knows_length
+
+    def direction(self, gradient: Floats) -> Floats:
+        return self._units * self._rule.direction(self._units * gradient)
+
+    def learn(self, step: Floats, change: Floats) -> None:
+        self._rule.learn(step / self._units, change * self._units)
+        self.knows_length = self._rule.knows_length
+
+
 DIRECTIONS = {"bfgs": QuasiNewton, "conjugate_gradient": Conjugate, "steepest_descent": Steepest}
 MOST_DENSE = 2000  # variables for BFGS
 

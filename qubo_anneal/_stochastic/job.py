@@ -1,9 +1,11 @@
 """One call of a SciPy-style optimiser: its shared options, read once and put on top of ``Run``."""
 
+import inspect
 import math
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from itertools import count
 from typing import Any, NamedTuple, TypedDict
 
@@ -19,6 +21,7 @@ from .space import read_space
 
 _FORWARD, _CENTRAL = 4e-9, 1e-6  # steps of differences, as shares of the local unit
 _MOST_STARTS = 200
+_DIFFERENCES = ("2-point", "3-point")  # values of jac that scipy.optimize.minimize itself turns into None
 
 
 class Shared(TypedDict, total=False):
@@ -26,7 +29,7 @@ class Shared(TypedDict, total=False):
 
     bounds: Any
     scale: Any
-    jac: Callable[..., Any] | bool | None
+    jac: Callable[..., Any] | bool | str | None
     vectorized: bool
     maxiter: int | None
     maxfun: int | None
@@ -34,7 +37,7 @@ class Shared(TypedDict, total=False):
     target: float | None
     tol: float | None
     rng: Any
-    callback: Callable[[OptimizeResult], Any] | None
+    callback: Callable[[Any], Any] | None
     progress: bool
     history: bool
     # scipy.optimize.minimize always passes these three.
@@ -78,14 +81,14 @@ class Job:
                 "a formula needs its variables by name, in bounds such as {'x': (0, 1), 'y': (None, None)} "
                 "or in x0 such as {'x': 0.5, 'y': 2}"
             )
-        jac = get("jac") or None
+        jac = None if get("jac") in _DIFFERENCES else get("jac") or None
         objective = make_objective(fun, box.labels, args=args, vectorized=get("vectorized", False), jac=jac)
         self.run = Run(
             objective,
             box.lower,
             box.upper,
             limits,
-            callback=get("callback"),
+            callback=_read_callback(get("callback")),
             progress=get("progress", False),
             started=started,
         )
@@ -139,6 +142,14 @@ class Job:
         is_useful = value <= ceiling and value < math.inf
         return Probe(point, value, self._slopes(point, value, central) if is_useful else NO_GRADIENT)
 
+    def off_the_bounds(self, point: Floats, value: float) -> Floats | None:
+        """Return a lower point just inside the bounds that ``point`` lies on, if there is one."""
+        run = self.run
+        inward = _FORWARD * self.space.unit(point) * (1.0 * (point == run.lower) - (point == run.upper))
+        slopes = differences(self.values, point, value, run.lower, run.upper, np.abs(inward), central=False)
+        moved = point + inward * (slopes * inward < 0)
+        return moved if (moved != point).any() and run.value(moved) < value else None
+
     def _slopes(self, point: Floats, value: float, central: bool) -> Floats:
         run = self.run
         steps = (_CENTRAL if central else _FORWARD) * self.space.unit(point)
@@ -168,3 +179,11 @@ class Job:
             if (value := self.run.value(point)) < math.inf:
                 return point, value
         raise Stop(Status.FINISHED, "found no start")  # Run reports it as not finite
+
+
+def _read_callback(callback: Any) -> Any:
+    """Serve SciPy's older form, ``callback(xk)``, which SciPy also tells by the parameter's name."""
+    with suppress(TypeError, ValueError):  # it has no signature, or is no function, which Run reports
+        if list(inspect.signature(callback).parameters) == ["xk"]:
+            return lambda result: callback(result.x)
+    return callback

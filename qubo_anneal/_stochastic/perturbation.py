@@ -17,6 +17,7 @@ _DEFAULT_STEPS = 10_000
 _MOST_REPEATS = 8  # measurements that are averaged for the value at the estimate
 _CHECK_EVERY = 50  # steps between looks at the target and at tol
 _STILL = 1e-14  # the default tol, as a share of the local unit
+_ASTRAY = 1e6  # in scales from the start
 
 
 def spsa(
@@ -89,6 +90,8 @@ class _Driver:
         self._optimiser_at = optimiser_at
         self._optimiser = optimiser_at(job.space.start)  # checks the options before any evaluation
         self._is_projected = is_projected
+        if is_projected:  # the first value must be the first estimate's
+            job.space = replace(job.space, start=self._optimiser.x)
         self._has_differed = False
         self._began = 0.0
         self._level = math.inf  # the value at or near the estimate
@@ -137,6 +140,7 @@ class _Driver:
                 if (np.abs(estimate - checked) <= (job.tol or _STILL * job.space.unit(estimate))).all():
                     break
                 checked = estimate
+        self._check_divergence(start, value)
         if not self.is_noisy:
             self._remeasure_best()
         self._measure_estimate()
@@ -157,6 +161,17 @@ class _Driver:
             optimiser.tell(values)
             if (mean := sum(values.tolist()) / len(values)) < math.inf:
                 self._level = 0.8 * self._level + 0.2 * mean if self._level < math.inf else mean
+
+    def _check_divergence(self, start: Floats, value: float) -> None:
+        """Steps that are too long grow until rounding stops them, which looks like convergence."""
+        if (
+            self._level > value
+            and (np.abs(self._optimiser.x - start) > _ASTRAY * self._job.space.scale).any()
+        ):
+            self._level = math.inf
+            raise Stop(
+                Status.FAILED, "the iterates diverged; lower the gains. This is the best point measured"
+            )
 
     def _remeasure_best(self) -> None:
         """See whether the best value was luck."""

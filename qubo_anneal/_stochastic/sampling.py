@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -143,7 +144,8 @@ def metropolis_hastings(
     length = 1.0 if step is None else positive_number("step", step)
     state = x0 if proposal else np.array(x0, dtype=float)[()]
     shape = np.shape(state)
-    level = _one_number(log_density(state))
+    # The user's functions get copies, in case they change their arguments.
+    level = _one_number(log_density(copy(state)))
     if not math.isfinite(level):
         raise ValueError(f"log_density is {level} at x0={x0!r}; start where the density is above zero")
 
@@ -153,9 +155,9 @@ def metropolis_hastings(
         for time in range(1 - burn_in, size * thin + 1):
             if proposal is None:
                 candidate = state + length * generator.standard_normal(shape)
-            else:  # it gets a copy, in case it changes its argument
+            else:
                 candidate = proposal(np.array(state) if shape else state, generator)
-            candidate_level = _one_number(log_density(candidate))
+            candidate_level = _one_number(log_density(copy(candidate)))
             gain = candidate_level - level
             if log_proposal is not None and gain > -math.inf:
                 gain += log_proposal(state, candidate) - log_proposal(candidate, state)

@@ -124,3 +124,18 @@ class TestAsLocalSearch:
 
         with pytest.raises(type(ending)):
             search(task_for(value), np.zeros(3), 1e-9, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("given", ["bounds", "scale"])
+def test_variables_of_unlike_units(given):
+    units = np.array([1e4, 1e-4])
+    options = {"bounds": np.outer(units, [-2, 2]), "scale": 4 * units}
+    result = qa.quantized_descent(lambda x: rosen(x / units), [-1.2, 1] * units, **{given: options[given]})
+    assert result.x / units == pytest.approx([1, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_an_infinite_slope_does_not_hold_a_variable_on_its_bound(start):
+    bounds = dict.fromkeys("xy", (0, 9))
+    result = qa.quantized_descent("x - sqrt(x)/5 + (y - 3)^2", [start, 0], bounds=bounds)
+    assert result.x == pytest.approx([0.01, 3], abs=1e-4)

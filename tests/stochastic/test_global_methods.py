@@ -135,3 +135,20 @@ def test_huge_values_and_holes_do_not_overflow(algorithm, step):
 def test_bad_options(name, options, words):
     with pytest.raises(ValueError, match=words):
         getattr(qa, name)(sinc, **{"x0": [0]} | options)
+
+
+@pytest.mark.parametrize("side", [0, 20])
+def test_adaptive_annealing_leaves_a_start_on_a_bound(side):
+    def ripples(x):
+        return (abs(x[0] - side) - 17) ** 2 / 50 + np.cos(3 * (x[0] - side))
+
+    result = qa.adaptive_annealing(ripples, [side], bounds=[(0, 20)], maxfun=4000, rng=0)
+    assert abs(result.x[0] - side) == pytest.approx(17.8, abs=0.02)
+    assert abs(result.current[0] - side) > 10
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", [qa.simulated_annealing, qa.langevin_annealing])
+def test_a_schedule_may_reach_zero(method):
+    result = method(double_well, [1, 0], schedule=lambda step: max(0, 1 - step / 20), maxiter=40, rng=0)
+    assert result.success

@@ -209,3 +209,16 @@ def test_a_start_or_bounds_are_needed(name):
 def test_a_hessian_is_said_to_be_unused(name):
     with pytest.warns(RuntimeWarning, match="does not use hess"):
         solve(name, hess=np.diag, maxiter=0)
+
+
+def test_scipys_older_callback_and_named_differences(name):
+    seen = []
+    result = getattr(qa, name)(
+        bowl,
+        np.ones(size_for(name)),
+        jac="3-point",
+        callback=lambda xk: seen.append(bowl(xk)),
+        maxiter=3,
+        rng=0,
+    )
+    assert result.success and len(seen) == 3 and min(seen) >= result.fun

@@ -123,3 +123,11 @@ def test_only_centred_perturbations_are_unbiased():
 def test_the_circuits_limits(fun, x, options, words):
     with pytest.raises(ValueError, match=words):
         qa.gradient_circuit(fun, x, **options)
+
+
+def test_a_density_that_changes_its_argument_does_not_move_the_chain():
+    def shifting(x):
+        x -= 3
+        return -(x @ x) / 2
+
+    assert qa.metropolis_hastings(shifting, [0], 3000, rng=0).mean() == pytest.approx(3, abs=0.2)

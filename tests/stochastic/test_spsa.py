@@ -129,3 +129,16 @@ def test_bad_use():
     ]:
         with pytest.raises(ValueError, match=words):
             qa.spsa(quadratic, np.zeros(8), **options)
+
+
+def test_gains_that_diverge_are_a_failure():
+    noise = np.random.default_rng(0)
+    result = qa.spsa(lambda x: 100 * (x - 1) @ (x - 1) + noise.normal(), [0, 0], gains=(10, 0.1), rng=0)
+    assert not result.success and "lower the gains" in result.message
+    assert np.abs(result.x).max() < 2
+
+
+@pytest.mark.parametrize("budget", [{"maxiter": 0}, {"maxfun": 2}])
+def test_a_start_outside_the_set_is_projected_before_it_is_measured(budget):
+    result = qa.spsa(lambda x: x @ x, [0, 0], projection=lambda x: np.maximum(x, 1), rng=0, **budget)
+    assert (result.x.tolist(), result.fun) == ([1, 1], 2)

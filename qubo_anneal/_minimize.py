@@ -12,7 +12,7 @@ from ._annealer.method import read_method
 from ._annealer.problem import read_problem
 from ._annealer.resume import open_checkpoint
 from ._annealer.solve import Conditions, solve
-from ._oracle.connection import Connection
+from ._connection import Connection
 from ._run import Limits, make_rng
 from ._workers import is_serial
 

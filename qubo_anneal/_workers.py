@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 from ._checks import whole_number
@@ -29,6 +30,13 @@ def is_serial(workers: Any) -> bool:
             "workers must be a count (-1 for every core), a map-like function, an executor or a Dask "
             f"client, not {workers!r}"
         ) from None
+
+
+def least_at_once(workers: Any) -> int:
+    """Return how many items are sure to run together. Of a user's own pool that is unknown."""
+    if not isinstance(workers, Integral):
+        return 1
+    return (os.cpu_count() or 1) if workers == -1 else int(workers)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The annealer as an Ocean object."""
 
 import inspect
+import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -12,10 +13,10 @@ import dimod
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._checks import reject_unknown, whole_number
-from .._oracle.connection import Connection
+from .._checks import positive_number, reject_unknown, whole_number
+from .._connection import Connection
 from .._run import CUT_SHORT, Limits, make_rng
-from .._workers import is_serial, mapping
+from .._workers import is_serial, least_at_once, mapping
 from .cqm import problem_of_cqm, rows_of_cqm
 from .method import Method, read_method
 from .problem import Problem, read_problem
@@ -139,6 +140,8 @@ class HypercubeSampler(dimod.Composite):
             raise ValueError(
                 f"maxfun={limits.maxfun} leaves no evaluation for each of {num_reads} reads; raise it"
             )
+        if positive_number("qpu_share", keywords.get("qpu_share", 1.0)) > 1:
+            raise ValueError(f"qpu_share is a share, above 0 and up to 1, not {keywords['qpu_share']}")
         whole = Conditions(
             replace(limits, maxfun=limits.maxfun and limits.maxfun // num_reads), started, **keywords
         )
@@ -168,7 +171,8 @@ class HypercubeSampler(dimod.Composite):
     def _at_once(
         self, rebuild: Callable[[], Problem], whole: Conditions, seeds: list[int]
     ) -> Iterator[OptimizeResult]:
-        part = replace(_share_of(whole, len(seeds)), workers=None, progress=False)
+        waves = math.ceil(len(seeds) / least_at_once(whole.workers))
+        part = replace(_share_of(whole, waves), workers=None, progress=False)
         with mapping(
             whole.workers, partial(_read_elsewhere, rebuild, self._method, self.child, part)
         ) as solve_all:

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._checkpoint import CheckpointFile
+from .._connection import Connection
 from .._objectives.base import BlackBox
 from .._oracle.backends import Usage
-from .._oracle.connection import Connection
 from .._oracle.oracle import Oracle
 from .._run import Limits, Run
 from .._workers import is_serial, mapping

@@ -34,7 +34,7 @@ def sample_model(name: str, bqm: Any, qpu_seconds: float, **options: Any) -> Any
 def _sample_on_qpu(bqm: Any, qpu_seconds: float, num_reads: int) -> Any:
     from dwave.system import EmbeddingComposite
 
-    from .._oracle.connection import Connection
+    from .._connection import Connection
     from .._qpu.faults import Kind, diagnose
     from .._qpu.meter import MeteredComposite
 

@@ -75,7 +75,7 @@ def _sample(bqm: Any, name: str, options: dict[str, Any], args: argparse.Namespa
         return sample(**options)
     linear, pairs, offset = bqm.to_numpy_vectors(bqm.variables, sort_indices=True)
     model = [bqm.vartype.name, digest(linear, *pairs, [offset])]
-    identity = {"kind": "sample", "model": model, "sampler": name}
+    identity = {"command": "sample", "model": model, "sampler": name}
     saved = SavedReads(args.checkpoint, identity, bqm.variables, bqm.vartype)
     return saved.sample(sample, options, options["num_reads"] if name == "qpu" else _BATCH)
 

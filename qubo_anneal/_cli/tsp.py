@@ -102,7 +102,7 @@ def _sample(problem: "TSP", name: str, options: dict[str, Any], args: argparse.N
     if not args.checkpoint:
         return sample(**options)
     method = [name, bool(args.sampler), args.moves, args.rule]
-    identity = {"kind": "tsp", "distances": digest(*problem.distances), "method": method}
+    identity = {"command": "tsp", "distances": digest(*problem.distances), "method": method}
     step = options["num_reads"] if name == "qpu" else _MODEL_READS if args.sampler else _BATCH
     return SavedReads(args.checkpoint, identity, *layout).sample(sample, options, step)
 

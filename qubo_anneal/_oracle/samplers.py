@@ -9,7 +9,7 @@ from typing import Any
 import dimod
 
 from .._checks import by_name
-from .._qpu.family import family_of
+from .family import family_of
 
 
 def _exported(module: str, name: str) -> Callable[[], Any]:

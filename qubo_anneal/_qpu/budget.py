@@ -8,8 +8,8 @@ from typing import Any
 
 import dimod
 
+from .._oracle.family import properties_of
 from . import faults
-from .family import properties_of
 
 DEFAULT_CAP = 1.0
 

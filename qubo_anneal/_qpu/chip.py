@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._checks import reject_unknown, whole_number
+from .._oracle.family import check_countable, family_of, properties_of, qpu_within, structure_within
 from .budget import estimate_seconds
 from .cliques import Cliques, cliques_of
-from .family import check_countable, family_of, properties_of, qpu_within, structure_within
 
 _READS = 20  # they add about a quarter to the cost of programming the chip
 _LABEL = "qubo-anneal"

@@ -5,8 +5,8 @@ from typing import Any
 import dimod
 
 from .._checks import positive_number
+from .._oracle.family import check_countable, properties_of, qpu_within
 from .budget import DEFAULT_CAP, Budget, CapSpent, Job, estimate_seconds
-from .family import check_countable, properties_of, qpu_within
 
 
 class MeteredComposite(dimod.ComposedSampler):

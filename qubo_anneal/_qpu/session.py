@@ -3,9 +3,9 @@
 from functools import cached_property
 from typing import Any
 
+from .._oracle.family import family_of, qpu_within
 from .budget import Budget
 from .chip import Chip
-from .family import family_of, qpu_within
 from .faults import Fault, Kind
 from .meter import MeteredComposite
 from .secrets import hide

@@ -95,3 +95,9 @@ def test_dask_gives_the_serial_result_although_a_worker_is_lost(tmp_path):
 def test_bad_workers_are_named(value):
     with pytest.raises(ValueError, match="workers must be"):
         qa.minimize("x", {"x": (0, 1)}, workers=value)
+
+
+@pytest.mark.parametrize("share", [-1, 0, 1.5])
+def test_a_share_of_the_qpu_time_is_at_most_all_of_it(share):
+    with pytest.raises(ValueError, match="qpu_share"):
+        qa.HypercubeSampler().sample("x^2", {"x": (0, 1)}, qpu_share=share)

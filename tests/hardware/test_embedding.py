@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from minorminer.busclique import busgraph_cache
 
 import qubo_anneal as qa
+from qubo_anneal._connection import Connection
 from qubo_anneal._oracle.backends import Usage
-from qubo_anneal._oracle.connection import Connection
 from qubo_anneal._oracle.models import Models
 from qubo_anneal._qpu import cliques
 from qubo_anneal._qpu.chip import Chip

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._checks import positive_number
-from .._qpu import client
-from .._qpu.budget import DEFAULT_CAP, Budget
-from .._qpu.family import qpu_within, structure_within
-from .._run import Run
-from .backends import Backend, Usage, local_backend
-from .samplers import choose_sampler
+from ._checks import positive_number
+from ._oracle.backends import Backend, Usage, local_backend
+from ._oracle.family import qpu_within, structure_within
+from ._oracle.samplers import choose_sampler
+from ._qpu import client
+from ._qpu.budget import DEFAULT_CAP, Budget
+from ._run import Run
 
 
 class Connection:
@@ -37,7 +37,7 @@ class Connection:
         """Return the backend for one run, which may plan on ``share`` of the QPU time that is left."""
         if not self.uses_qpu and structure_within(self._chosen) is None:
             return local_backend(self._chosen, parameters, vartype, usage)
-        from .._qpu.backend import QPUBackend
+        from ._qpu.backend import QPUBackend
 
         session, fallback = self._open(run.started + (run.limits.max_time or float("inf"))), None
         if self._falls_back:  # one program runs on both, so each gets the keywords that are its own
@@ -55,7 +55,7 @@ class Connection:
             client.close_qpu(session.sampler)
 
     def _open(self, deadline: float = float("inf")) -> Any:
-        from .._qpu.session import Session
+        from ._qpu.session import Session
 
         if self._session is None:
             sampler = client.open_qpu(deadline) if self._opens_qpu else self._chosen

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._text import LARGEST_NUMBER
+
 MAX_ASSETS = 5_000  # in a file; their covariance takes 200 MB
+LEAST_PRICE = 1 / LARGEST_NUMBER
 _ROUNDING = 1e-8  # on the scale of a correlation
 
 
@@ -51,6 +54,11 @@ def market_from_returns(names: Sequence[str], returns: NDArray[np.float64]) -> M
             f"a covariance needs at least 2 returns (3 prices) for each asset, not {len(returns)}; add rows"
         )
     return Market(names, returns.mean(axis=0), np.atleast_2d(np.cov(returns, rowvar=False)))
+
+
+def price_floor(price: float) -> str:
+    """Return what a price below ``LEAST_PRICE`` lacks, for a message."""
+    return f"must be above {LEAST_PRICE if price > 0 else 0:g}"
 
 
 def simple_returns(prices: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,6 +1,7 @@
 """Reading a market from a file, whose format is told by its content."""
 
 import os
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,7 +50,7 @@ def read_market(
             by_name(argument, value, dict.fromkeys(choices))
     if isinstance(assets, str):
         raise TypeError(f"assets must be a list of names, such as [{assets!r}], not one string")
-    wanted = None if assets is None else [str(name) for name in assets]
+    wanted = None if assets is None else [unicodedata.normalize("NFC", str(name)) for name in assets]
     if wanted is not None and not 0 < len(wanted) == len(set(wanted)):
         raise ValueError(f"assets must list at least one name and each only once, not {wanted}")
 

@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 
-from ._market import Market, check_asset_count, market_from_returns, simple_returns
+from ._market import LEAST_PRICE, Market, check_asset_count, market_from_returns, price_floor, simple_returns
 from ._number_stream import NumberStream
 
-_NUMBER = re.compile(r"[-+\u2212]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+\u2212]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _MOST_TITLE_LINES = 3
 
 
@@ -98,9 +98,9 @@ def _read_indtrack(stream: NumberStream, count: int) -> Market:
         )
     first_price = 2 + length  # the index comes first, and is no asset
     prices = stream.values[first_price:]
-    if prices.min() <= 0:
+    if prices.min() < LEAST_PRICE:
         line = stream.line_of(first_price + int(prices.argmin()))
-        raise ValueError(f"line {line}: the price {prices.min():g} must be above 0")
+        raise ValueError(f"line {line}: the price {prices.min():g} {price_floor(prices.min())}; correct it")
     if series - 1 != count:
         warnings.warn(
             f"the file declares {count} stocks but holds {series - 1}; all of them are used", stacklevel=4

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qubo_anneal._checks import suggestion
 
-from ._market import Market, check_asset_count, market_from_returns, simple_returns
+from ._market import LEAST_PRICE, Market, check_asset_count, market_from_returns, price_floor, simple_returns
 from ._table import MAX_CELLS, Table
 from ._table_dates import looks_like_date, parse_dates
 from ._table_numbers import BadCell, is_missing, looks_like_number
@@ -86,9 +86,9 @@ def market_from_table(table: Table, options: TableOptions) -> Market:
         return market_from_returns(history.names, _without_gaps(history.values / scale, kind, options))
     if kind == "returns":
         return market_from_returns(history.names, _without_gaps(history.values, kind, options))
-    if (history.values <= 0).any():
-        place, text = history.first(history.values <= 0)
-        raise ValueError(f"{place}: the price {text} must be above 0; correct it, or set kind='returns'")
+    if (is_low := history.values < LEAST_PRICE).any():
+        (place, text), fault = history.first(is_low), price_floor(history.values[is_low][0])
+        raise ValueError(f"{place}: the price {text[:40]} {fault}; correct it, or set kind='returns'")
     return market_from_returns(history.names, simple_returns(_without_gaps(history.values, kind, options)))
 
 
@@ -242,7 +242,9 @@ def _guess_kind(history: _History) -> str:
             return "returns"
         rarer = values <= 0 if (known <= 0).sum() <= is_large.sum() else is_large
         place, text = history.first(rarer)
-        doubt = f"{place} holds {text}, in a table whose values run from {known.min():g} to {known.max():g}"
+        doubt = (
+            f"{place} holds {text[:40]}, in a table whose values run from {known.min():g} to {known.max():g}"
+        )
     elif known.max() < 1:
         doubt = f"every value lies between 0 and 1, from {history.first(values > 0)[0]} on"
     else:

@@ -2,30 +2,35 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
-from ._text import quoted
+from ._text import LARGEST_NUMBER, quoted, to_float
 
 
 class NumberStream:
     """The finite numbers on some ``(line number, text)`` pairs, as the flat array ``values``."""
 
-    def __init__(self, lines: Iterable[tuple[int, str]]) -> None:
+    def __init__(self, lines: Iterable[tuple[int, str]], largest: float = LARGEST_NUMBER) -> None:
         self._lines: list[int] = []
+        texts: list[str] = []
         parts = [np.empty(0)]
         for line, text in lines:
             if words := text.replace("\u2212", "-").split():
                 self._lines.append(line)
-                try:
-                    parts.append(np.array(words, dtype=np.float64))
-                except ValueError:
-                    parts.append(np.array([_one_number(word, line) for word in words]))
+                texts.append(text)
+                parts.append(_values(words, is_plain="_" not in text))
         self.values = np.concatenate(parts)
         self._ends = np.cumsum([len(part) for part in parts[1:]])
-        if not np.isfinite(self.values).all():
-            index = int(np.isfinite(self.values).argmin())
-            raise ValueError(f"line {self.line_of(index)}: {self.values[index]} is not a finite number")
+        if not (is_fit := np.abs(self.values) < largest).all():
+            index = int(is_fit.argmin())
+            row = int(np.searchsorted(self._ends, index, side="right"))
+            word = texts[row].split()[index - self._ends[row]]
+            shown = word if word.lower() in ("nan", "inf") else quoted(word)
+            cause = "is not a number" if math.isnan(self.values[index]) else "is too large a number"
+            remedy = "this format needs decimal points and no commas" if "," in word else "correct it"
+            raise ValueError(f"line {self._lines[row]}: {shown} {cause}; {remedy}")
 
     def __len__(self) -> int:
         return len(self.values)
@@ -35,12 +40,8 @@ class NumberStream:
         return self._lines[int(np.searchsorted(self._ends, min(index, len(self) - 1), side="right"))]
 
 
-def _one_number(word: str, line: int) -> float:
-    try:
-        value = float(word)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        hint = "; this format needs decimal points and no commas" if "," in word else ""
-        raise ValueError(f"line {line}: {quoted(word)} is not a number{hint}")
-    return value
+def _values(words: list[str], is_plain: bool) -> np.ndarray:
+    if is_plain:
+        with suppress(ValueError):
+            return np.array(words, dtype=np.float64)
+    return np.array([to_float(word) for word in words])

@@ -15,6 +15,7 @@ from qubo_anneal._checks import by_name
 from ._functions import Problem, variables
 
 MAX_FILE_BYTES = 10_000_000
+MAX_TERMS = 50_000  # sympy builds each one in Python
 
 # What multiplies Q, and what multiplies b.
 _FORMS: dict[str, Callable[[Sequence[Any]], tuple[Sequence[Any], Sequence[Any]]]] = {
@@ -39,9 +40,14 @@ def read_qhdopt(path: str | os.PathLike[str], objective: str = "quadratic") -> P
     if b.ndim != 1 or not b.size or q.shape != (b.size, b.size):
         raise ValueError(f"{path}: Q has shape {q.shape} and b {b.shape}; they must be (n, n) and (n,)")
 
+    upper = np.triu(q / 2 + q.T / 2) - np.diag(np.diag(q)) / 2
+    if (terms := np.count_nonzero(upper)) > MAX_TERMS:
+        raise ValueError(
+            f"{path}: Q makes {terms:,} terms, and the limit is {MAX_TERMS:,}; load the arrays with numpy, "
+            "and pass minimize a Quadratic or a Python function"
+        )
     x = variables(b.size)
     paired, single = form(x)
-    upper = np.triu(q + q.T) / 2 - np.diag(np.diag(q)) / 2
     pairs = [float(upper[i, j]) * (paired[i] * paired[j]) for i, j in np.argwhere(upper)]
     singles = [float(weight) * term for weight, term in zip(b, single, strict=True)]
     return Problem(sympy.Add(*pairs, *singles), dict.fromkeys(x, (0.0, 1.0)))
@@ -58,7 +64,9 @@ def _next_array(stream: io.BytesIO, path: object, name: str) -> np.ndarray:
         data = stream.read(min(math.prod(shape) * dtype.itemsize, MAX_FILE_BYTES))
         array = np.frombuffer(data, dtype).reshape(shape, order="F" if is_fortran else "C")
     except Exception as error:  # numpy's header parser raises several unrelated types
-        raise ValueError(f"{path}: cannot read {name} ({error}); save Q and then b with numpy.save") from None
+        raise ValueError(
+            f"{path}: cannot read {name} ({error!s:.100}); save Q and then b with numpy.save"
+        ) from None
     if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
         raise ValueError(f"{path}: {name} holds values that are not finite real numbers; correct them")
     return array.astype(float)

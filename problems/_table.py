@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,8 +18,11 @@ from ._table_numbers import BadCell, is_missing, looks_like_number, parse_number
 from ._text import quoted
 
 MAX_CELLS = 20_000_000
+MAX_COLUMNS = 50_000
 _SEPARATORS = "\t;|, "  # by preference: commas and spaces also stand inside cells
 _SAMPLE_ROWS = 60
+_LONGEST_KEY = 200  # characters of a column's name that are searched for its meaning
+_MOST_CELLS_A_CHARACTER = 10  # short rows are padded, which must not make a small file a huge table
 
 
 class _Row(NamedTuple):
@@ -46,7 +50,7 @@ class Table:
 
     def key(self, column: int) -> str:
         """Return a column's name in lower case, without punctuation or a unit in brackets."""
-        name = re.sub(r"\(.*\)|\[.*\]", "", self.header[column].casefold())
+        name = re.sub(r"\(.*\)|\[.*\]", "", self.header[column][:_LONGEST_KEY].casefold())
         return " ".join(re.findall(r"[^\W_]+", name))
 
     def holds_numbers(self, column: int) -> bool:
@@ -66,6 +70,7 @@ class Table:
 
 def parse_table(text: str, *, max_rows: int = MAX_CELLS) -> Table:
     """Find the separator, the header and the data. A table far past ``max_rows`` is given up early."""
+    text = unicodedata.normalize("NFC", text)  # macOS stores an accent apart from its letter
     hint = re.match(r'\s*"?sep=(.)"?[^\w\n]*(?=\n)', text, re.IGNORECASE)  # Excel's way to name a separator
     if hint:
         text = "\n" * hint[0].count("\n") + text[hint.end() :]
@@ -76,6 +81,10 @@ def parse_table(text: str, *, max_rows: int = MAX_CELLS) -> Table:
         raise ValueError(f"the table has more than the limit of {max_rows:,} rows; use a smaller one")
     if not rows:
         raise ValueError("the file is empty")
+    if wide := next((row for row in rows if len(row.cells) > MAX_COLUMNS), None):
+        raise ValueError(
+            f"line {wide.line} has {len(wide.cells):,} cells, and the limit is {MAX_COLUMNS:,}; use fewer"
+        )
 
     width = _usual_width(rows)
     rows = [row for row in rows if not row.cells[0].startswith("#") or _is_hash_header(row, width)]
@@ -94,6 +103,12 @@ def parse_table(text: str, *, max_rows: int = MAX_CELLS) -> Table:
                 f"name every column, and put quotes around any cell that holds {separator!r}"
             )
     _check_size(width * len(rows))
+    if width * len(rows) > _MOST_CELLS_A_CHARACTER * len(text):
+        short = min(rows, key=lambda row: len(row.cells))
+        raise ValueError(
+            f"line {short.line} has {len(short.cells)} cells, but the table has {width:,} columns, and most "
+            "rows are as short; complete the rows, or remove the unused columns"
+        )
     grid = [cells + [""] * (width - len(cells)) for cells in (header, *(row.cells for row in rows))]
     used = [column for column in range(width) if any(cells[column] for cells in grid)]
     if len(used) < width:
@@ -106,15 +121,25 @@ def _check_size(cells: int) -> None:
         raise ValueError(f"the table has more than the limit of {MAX_CELLS:,} cells; use a smaller one")
 
 
-def _split(text: str, separator: str) -> Iterator[_Row]:
+def _split(text: str, separator: str, *, is_sample: bool = False) -> Iterator[_Row]:
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
-    # A quote in a comment must not swallow the lines after it.
-    lines = (line.replace('"', "") if line.startswith("# ") else line for line in io.StringIO(text))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    taken: list[str] = []  # the lines of the current row
+
+    def lines() -> Iterator[str]:
+        for whole in io.StringIO(text):
+            # A quote in a comment must not swallow the lines after it.
+            taken.append(whole.replace('"', "") if whole.startswith("# ") else whole)
+            yield taken[-1]
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for raw in reader:
+            if not is_sample and len(taken) > 1 and any(map(str.strip, taken[1:])):
+                # Only proper quotes may join lines: a stray one would swallow rows.
+                next(csv.reader(taken, delimiter=separator, skipinitialspace=True, strict=True))
+            taken.clear()
             cells = [cell.strip().strip("\ufeff\u200b") for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
@@ -131,7 +156,7 @@ def _find_separator(text: str) -> str:
 
     def score(separator: str) -> int:
         try:
-            rows = [row.cells[:20] for row in _split(head, separator) if len(row.cells) > 1]
+            rows = [row.cells[:20] for row in _split(head, separator, is_sample=True) if len(row.cells) > 1]
         except ValueError:
             return 0
         return sum(
@@ -178,12 +203,15 @@ def _find_header(rows: list[_Row], width: int) -> tuple[list[str], list[_Row]]:
         for column in range(min(width, _SAMPLE_ROWS))
         if 2 * sum(_is_value(cells[column]) for cells in lower_half if column < len(cells)) > len(lower_half)
     ]
+    is_dated = bool(lower_half) and looks_like_date(lower_half[0][0])
     header: list[str] = []
     for index, row in enumerate(rows):
         cells = [row.cells[column] for column in value_columns if column < len(row.cells)]
         values = sum(map(_is_value, cells))
         words = sum(not is_missing(cell) for cell in cells) - values
         is_wide = len(row.cells) >= width and sum(map(bool, row.cells)) >= min(width, max(2, width // 2))
+        if header and is_dated and looks_like_date(row.cells[0]):
+            return header, rows[index:]  # however many words it holds, it is no second header
         if values and values >= words and (header or is_wide or not words):
             # Tickers can be numbers, as in "Date,7203,6758".
             if not header and (words or (0 in value_columns and not row.cells[0])):

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from ._table_numbers import BadCell
+from ._table_numbers import BadCell, has_raised_digits
 from ._text import quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_LONGEST_DATE = 80  # characters
 
 # How each month's name begins in English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTHS = (
@@ -33,7 +34,7 @@ class _Spelling(NamedTuple):
 
 
 def looks_like_date(cell: str) -> bool:
-    spelling = _spell(cell) if len(cell) < 60 else None
+    spelling = _spell(cell)
     return spelling is not None and any(_read(spelling, order) for order in DATE_ORDERS)
 
 
@@ -76,6 +77,8 @@ def parse_dates(cells: Sequence[str], order: str | None) -> list[datetime]:
 
 def _spell(cell: str) -> _Spelling | None:
     """Split a date into its parts, without deciding which number is which."""
+    if len(cell) > _LONGEST_DATE or has_raised_digits(cell):
+        return None
     decomposed = unicodedata.normalize("NFKD", cell.casefold())
     text = "".join(letter for letter in decomposed if not unicodedata.combining(letter)).strip("='\"")
     time = timedelta()

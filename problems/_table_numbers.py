@@ -9,12 +9,14 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from ._text import quoted
+from ._text import LARGEST_NUMBER, quoted
 
 _MISSING = frozenset(
     ["", "-", "--", "\u2013", "\u2014", ".", "..", "?", "na", "n/a", "n.a.", "nan", "null", "none"]
 )
 _CURRENCY = re.compile(r"(?:US|HK|[ACR])?\$|[€£¥₹₩]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|HKD|INR|SEK|NOK|DKK")
+_DIGITS = re.compile(r"\d.*\d", re.DOTALL)
+_LONGEST_NUMBER = 100  # characters
 _DIGIT_GAP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 
 
@@ -38,6 +40,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING or cell.startswith(("#N/A", "#VALUE", "#DIV", "#REF", "#NV"))
 
 
+def has_raised_digits(cell: str) -> bool:
+    """Say whether a cell has a footnote's mark or a power, which normalising would make an ordinary digit."""
+    return not cell.isascii() and any(unicodedata.category(letter) == "No" for letter in cell)
+
+
 def looks_like_number(cell: str) -> bool:
     bare = _bare(cell)
     return any(pattern.fullmatch(bare) for pattern in _PATTERNS.values())
@@ -47,10 +54,10 @@ def parse_numbers(cells: Sequence[str], separator: str, decimal: str | None) -> 
     """Return the cells as floats, NaN where missing. One decimal mark holds for them all."""
     if decimal not in (None, *_PATTERNS):
         raise ValueError(f"decimal must be '.', ',' or None, not {decimal!r}")
-    if decimal == "." or (decimal is None and separator in ", "):
+    if (decimal == "." or (decimal is None and separator in ", ")) and "_" not in "".join(cells):
         with suppress(ValueError):  # a plain file needs none of the slow care below
             plain = np.array([cell or "nan" for cell in cells], dtype=np.float64)
-            if not np.isinf(plain).any():
+            if not (np.abs(plain) >= LARGEST_NUMBER).any():
                 return plain
 
     bare = ["" if is_missing(cell) else _bare(cell) or cell for cell in cells]
@@ -71,8 +78,8 @@ def parse_numbers(cells: Sequence[str], separator: str, decimal: str | None) -> 
 
     marks = str.maketrans({".": None, ",": None} | {decimal: "."})
     values = np.array([_to_float(cell.translate(marks)) for cell in bare])
-    if np.isinf(values).any():
-        index = int(np.isinf(values).argmax())
+    if (is_large := np.abs(values) >= LARGEST_NUMBER).any():
+        index = int(is_large.argmax())
         raise BadCell(index, f"{quoted(cells[index])} is too large a number; correct it")
     return values
 
@@ -87,8 +94,12 @@ def _bare(cell: str) -> str:
     """Return a number with only its sign, digits, marks and percent sign."""
     if cell[:1].isdigit() and cell.isascii() and cell[-1].isdigit() and " " not in cell and "'" not in cell:
         return cell
+    if len(cell) > _LONGEST_NUMBER or has_raised_digits(cell):
+        return cell
     text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
     text = text.removeprefix("=").strip("'\"")  # how spreadsheets mark a number as text
+    if (digits := _DIGITS.search(text)) and _CURRENCY.search(digits[0]):
+        return cell  # 12€50 is not 1250
     text = _CURRENCY.sub("", _DIGIT_GAP.sub("", text)).strip()
     text = re.sub(r"(?<=[-+(]) +| +(?=[%)])", "", text)
     if text.startswith("(") and text.endswith(")"):

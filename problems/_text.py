@@ -1,6 +1,7 @@
 """The one place where a user's text file is opened and decoded."""
 
 import codecs
+import math
 import os
 import re
 import warnings
@@ -8,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 MAX_FILE_BYTES = 500_000_000
+LARGEST_NUMBER = 1e50  # of prices and coordinates, so that their ratios and squares do not overflow
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -31,13 +33,18 @@ def read_text(path: str | os.PathLike[str]) -> str:
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
             continue
         if "\0" not in text:
             if encoding == "cp1252":
                 _warn_if_garbled(path, text)
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise ValueError(f"{path} is not a text file; save it as plain text or CSV, in UTF-8")
+        line = text.count("\n", 0, text.index("\0")) + 1
+    raise ValueError(
+        f"{path} is not a text file, or has an unknown encoding: line {line} cannot be read; "
+        "save it as plain text or CSV, in UTF-8"
+    )
 
 
 def _likely_encodings(data: bytes) -> list[str]:
@@ -71,6 +78,14 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
         yield
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+def to_float(word: str) -> float:
+    """Return a plain number's value, or NaN. Python's own ``float`` would read 1_5 as 15."""
+    try:
+        return math.nan if "_" in word else float(word)
+    except ValueError:
+        return math.nan
 
 
 def quoted(text: str) -> str:

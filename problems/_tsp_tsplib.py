@@ -81,13 +81,19 @@ def _split(text: str) -> dict[str, _Entry]:
             break
         is_section = key.endswith("_SECTION")
         if keyword and (is_section or section is None or ":" in line):
-            if key in entries and (is_section or key == "DIMENSION"):
+            if key in entries and (
+                is_section or key == "DIMENSION" or _disagrees(key, entries[key], keyword[2])
+            ):
                 raise ValueError(f"line {number} repeats the {key} of line {entries[key].line}; keep one")
             entries[key] = _Entry(number, keyword[2], [(number, keyword[2])] if is_section else [])
             section = entries[key] if is_section else None
         elif section:
             section.body.append((number, line))
     return entries
+
+
+def _disagrees(key: str, earlier: _Entry, value: str) -> bool:
+    return key.startswith("EDGE_WEIGHT_") and earlier.value.upper() != value.upper()
 
 
 def _required(entries: dict[str, _Entry], key: str) -> _Entry:
@@ -97,7 +103,7 @@ def _required(entries: dict[str, _Entry], key: str) -> _Entry:
 
 
 def _dimension(entry: _Entry) -> int:
-    if not re.fullmatch(r"0*[1-9]\d{0,30}", entry.word):
+    if not re.fullmatch(r"0{0,30}[1-9]\d{0,30}", entry.word):
         raise ValueError(
             f"line {entry.line}: DIMENSION must be a whole number of at least 1, not {quoted(entry.value)}"
         )
@@ -143,7 +149,7 @@ def _explicit_distances(entries: dict[str, _Entry], count: int) -> Array:
             f"use one of FULL_MATRIX, {', '.join(_TRIANGLES)}"
         )
     section = _required(entries, "EDGE_WEIGHT_SECTION")
-    values = NumberStream(section.body).values
+    values = NumberStream(section.body, largest=np.inf).values
     if len(values) != needed:
         raise ValueError(
             f"{layout.word} with DIMENSION {count} needs {needed:,} distances, but the section from line "

@@ -1,9 +1,7 @@
 """Reading binary quadratic models from files."""
 
-import json
 import os
 import re
-import struct
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +10,8 @@ import numpy as np
 
 from qubo_anneal._checks import by_name
 
-from ._bqm_lists import check_size, read_list
+from ._bqm_dimod import from_binary, from_json
+from ._bqm_lists import read_list
 from ._text import naming, read_text
 
 FORMATS = {name: name for name in ("gset", "biqmac", "qubo", "coo", "json", "bqm")}
@@ -51,57 +50,20 @@ def read_with_format(
         mark = _DIMOD_MARK.match(file.read(8))
     text = None if mark or format == "bqm" else read_text(path)
 
-    with naming(path):
+    with naming(path), np.errstate(over="ignore", invalid="ignore"):  # an overflow is reported below
         if text is None:
             if format not in (None, "bqm"):
                 raise ValueError(f"this is one of dimod's binary files, not {format!r}; leave the format out")
-            bqm, format = _from_binary(path, mark[1].decode() if mark else None), "bqm"
+            bqm, format = from_binary(path, mark[1].decode() if mark else None), "bqm"
         elif format == "json" or (format is None and re.match(r"\s*[{\[]\s*[\"{}\[\]]", text)):
-            bqm, format = _from_json(text), "json"
+            bqm, format = from_json(text), "json"
         else:
             bqm, format = read_list(text, format, vartype, Path(path).suffix.lower())
         if vartype not in (None, bqm.vartype):
             raise ValueError(f"the model is {bqm.vartype.name}, not {vartype.name}; leave the vartype out")
         linear, (_, _, quadratic), offset = bqm.to_numpy_vectors(sort_labels=False)
         if not all(np.isfinite(biases).all() for biases in (linear, quadratic, offset)):
-            raise ValueError("the model has a bias that is NaN or infinite; correct it")
+            raise ValueError(
+                "the model has a bias that is NaN or infinite, or overflows; correct or rescale it"
+            )
     return bqm, format
-
-
-def _from_binary(path: str | os.PathLike[str], kind: str | None) -> dimod.BinaryQuadraticModel:
-    if kind != "BQM":
-        found = f"it holds a dimod {kind}" if kind else "it lacks dimod's mark"
-        raise ValueError(f"{found}; save a BinaryQuadraticModel with its to_file method")
-    with open(path, "rb") as file:
-        try:
-            (header_bytes,) = struct.unpack("<10xI", file.read(14))
-            num_variables = int(json.loads(file.read(header_bytes))["shape"][0])
-        except (struct.error, ValueError, LookupError, TypeError):
-            raise ValueError("its header is damaged or cut short; save the model again") from None
-        check_size(num_variables)
-        file.seek(0)
-        try:
-            return dimod.BinaryQuadraticModel.from_file(file)
-        except (struct.error, ValueError, LookupError, TypeError, RuntimeError) as error:
-            raise ValueError(f"dimod cannot load it ({error}); save the model again") from None
-
-
-def _from_json(text: str) -> dimod.BinaryQuadraticModel:
-    try:
-        fields = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"line {error.lineno}: this is not valid JSON ({error.msg}); correct it") from None
-    remedy = "write it with json.dump(bqm.to_serializable(), file)"
-    if not isinstance(fields, dict) or fields.get("type") != "BinaryQuadraticModel":
-        raise ValueError(f"this JSON is not a BinaryQuadraticModel; {remedy}")
-    try:
-        size = len(fields["variable_labels"])
-        check_size(size)
-        # dimod does not check these, and would index out of bounds.
-        if not all(0 <= end < size for key in ("quadratic_head", "quadratic_tail") for end in fields[key]):
-            raise ValueError("an interaction names a variable that is not listed")
-        return dimod.BinaryQuadraticModel.from_serializable(fields)
-    except KeyError as missing:
-        raise ValueError(f"this JSON has no {missing}; {remedy}") from None
-    except (TypeError, ValueError, IndexError) as error:
-        raise ValueError(f"dimod cannot load it ({error}); {remedy}") from None

@@ -13,14 +13,14 @@ import dimod
 import numpy as np
 from numpy.typing import NDArray
 
-from ._text import quoted
+from ._text import quoted, to_float
 
 MAX_VARIABLES = 5_000_000
 
 _Row = tuple[int, list[str]]  # a line's number and its fields
 
 _TIDY = str.maketrans({";": " ", "|": " ", '"': " ", "'": " ", "\ufeff": " ", "\u200b": " ", "\u2212": "-"})
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:e[-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*(?:e[-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _VARTYPE = re.compile(r"vartype\s*[=:]\s*(spin|binary)", re.IGNORECASE)
 
@@ -39,15 +39,22 @@ def check_size(num_variables: int) -> None:
         )
 
 
+def in_order(rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+    """Sort couplings for dimod, which otherwise takes a time quadratic in a variable's degree."""
+    order = np.lexsort((np.maximum(rows, columns), np.minimum(rows, columns)))
+    return rows[order], columns[order], values[order]
+
+
 def read_list(
     text: str, format: str | None, vartype: Any, suffix: str
 ) -> tuple[dimod.BinaryQuadraticModel, str]:
     """Return the model and its format, which the first line of data shows if it is not given."""
     rows = _rows(text)
-    first = next((row for row in rows if _begins_data(row[1])), None)
+    first, damaged = _first_data(rows)
     stated = _VARTYPE.search(text[:10_000])
     if first is None:
         if stated:
+            _entries(damaged)
             return dimod.BinaryQuadraticModel(stated[1].upper()), "coo"
         raise ValueError("it holds no model; give a Gset, Biq Mac, qbsolv or dimod file")
 
@@ -60,7 +67,9 @@ def read_list(
                 f"line {line}: the entries begin with no header; add the line '# vartype=SPIN' or "
                 "'# vartype=BINARY', or give the vartype (a Gset or Biq Mac file begins with its two counts)"
             )
-        return _labelled(_entries(chain([first], rows)), stated[1].upper() if stated else vartype), "coo"
+        return _labelled(
+            _entries(chain(damaged, [first], rows)), stated[1].upper() if stated else vartype
+        ), "coo"
 
     size, count = _counts(first, fields, "the numbers of variables and of entries")
     check_size(size)
@@ -79,6 +88,17 @@ def _rows(text: str) -> Iterator[_Row]:
             fields = " ".join(fields).replace(",", " ").split()
         if fields and fields[0] not in ("c", "eof") and not fields[0].startswith(("%", "//")):
             yield number, fields
+
+
+def _first_data(rows: Iterator[_Row]) -> tuple[_Row | None, list[_Row]]:
+    """Skip the titles. One that is nearly an entry is returned too, as COO has no count to miss it by."""
+    damaged: list[_Row] = []
+    for row in rows:
+        if _begins_data(row[1]):
+            return row, damaged
+        if not damaged and len(row[1]) == 3 and sum(bool(_NUMBER.fullmatch(field)) for field in row[1]) == 2:
+            damaged.append(row)
+    return None, damaged
 
 
 def _begins_data(fields: list[str]) -> bool:
@@ -107,10 +127,7 @@ def _real(field: str, line: int) -> float:
             f"line {line}: the comma in {quoted(field)} may mark decimals or thousands; "
             "write decimal points and no commas"
         )
-    try:
-        value = float(field.replace(",", "."))
-    except ValueError:
-        value = math.nan
+    value = to_float(field.replace(",", "."))
     if not math.isfinite(value):
         raise ValueError(f"line {line}: {quoted(field)} is not a finite number; correct it")
     return value
@@ -123,7 +140,7 @@ def _entries(rows: Iterable[_Row], promised: int | None = None) -> _Entries:
             raise ValueError(f"line {line}: expected 'i j value', not {quoted(' '.join(fields))}; correct it")
         try:
             i, j, value = int(fields[0]), int(fields[1]), float(fields[2])
-            plain = 0 <= i < 2**53 and 0 <= j < 2**53 and math.isfinite(value)
+            plain = 0 <= i < 2**53 and 0 <= j < 2**53 and math.isfinite(value) and "_" not in "".join(fields)
         except ValueError:
             plain = False
         if not plain:
@@ -169,7 +186,7 @@ def _max_cut(entries: _Entries, size: int) -> dimod.BinaryQuadraticModel:
     # An edge adds w (s s' - 1) / 2, which is -w if it is cut. A loop never is.
     edge = entries.rows != entries.columns
     halves = entries.values[edge] / 2
-    quadratic = entries.rows[edge], entries.columns[edge], halves
+    quadratic = in_order(entries.rows[edge], entries.columns[edge], halves)
     return dimod.BinaryQuadraticModel.from_numpy_vectors(np.zeros(size), quadratic, -halves.sum(), dimod.SPIN)
 
 
@@ -209,5 +226,5 @@ def _summed(entries: _Entries, size: int, vartype: Any) -> dimod.BinaryQuadratic
     """Return the model whose linear biases are the diagonal entries, and whose couplings are the others."""
     pair = entries.rows != entries.columns
     linear = np.bincount(entries.rows[~pair], entries.values[~pair], size).astype(np.float64)
-    quadratic = entries.rows[pair], entries.columns[pair], entries.values[pair]
+    quadratic = in_order(entries.rows[pair], entries.columns[pair], entries.values[pair])
     return dimod.BinaryQuadraticModel.from_numpy_vectors(linear, quadratic, 0.0, vartype)

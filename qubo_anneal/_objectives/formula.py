@@ -10,7 +10,7 @@ import sympy
 
 from .._checks import suggestion
 from . import tree
-from .operations import COMPARISONS, MAXIMUM, MINIMUM, sympy_function
+from .operations import ADD, COMPARISONS, MAXIMUM, MINIMUM, sympy_function
 from .tree import Node
 
 MAX_LENGTH = 1_000_000
@@ -44,7 +44,14 @@ def _unary(function: object) -> Callable[[Node], Node]:
 
 def _logarithm(argument: Node, base: Node | None = None) -> Node:
     natural = _unary(sympy.log)
+    if base is not None and base.is_number and not base.scale:
+        return tree.number(math.nan)  # dividing by log(0) would give 0
     return natural(argument) if base is None else tree.multiply([natural(argument), _inverse(natural(base))])
+
+
+def _remainder(dividend: Node, divisor: Node) -> Node:
+    is_undefined = divisor.is_number and not divisor.scale
+    return tree.number(math.nan) if is_undefined else tree.remainder(dividend, divisor)
 
 
 def _inverse(node: Node) -> Node:
@@ -64,7 +71,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Node], int, float]] = {
     "log2": (lambda x: _logarithm(x, tree.number(2.0)), 1, 1),
     "log10": (lambda x: _logarithm(x, tree.number(10.0)), 1, 1),
     "atan2": (lambda y, x: tree.apply(sympy_function(sympy.atan2, 2), y, x), 2, 2),
-    "mod": (tree.remainder, 2, 2),
+    "mod": (_remainder, 2, 2),
     "max": (lambda *args: tree.pairwise(MAXIMUM, args), 1, math.inf),
     "min": (lambda *args: tree.pairwise(MINIMUM, args), 1, math.inf),
 }
@@ -206,7 +213,9 @@ class _Parser:
         self._depth -= 1
 
     def _checked(self, node: Node, start: int) -> Node:
-        if not math.isfinite(node.scale):
+        # A sum keeps its folded constant as an argument.
+        parts = (node, *node.args) if node.operation is ADD else (node,)
+        if not all(math.isfinite(part.scale) for part in parts):
             self._fail("this part overflows, divides by zero or is not real; correct or rescale it", start)
         return node
 

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import qubo_anneal as qa
-from qubo_anneal._checkpoint import CheckpointError, CheckpointFile, digest, option_identity, seed_identity
+from qubo_anneal._checkpoint import CheckpointFile, Fields, digest, option_identity, seed_identity
 from qubo_anneal._checks import positive_number
 from qubo_anneal._progress import ProgressBar
 from qubo_anneal._qpu.budget import DEFAULT_CAP
@@ -29,6 +29,7 @@ from ._market import Market
 _SWEEPS = 2
 _LEAST_STEPS, _MOST_STEPS = 6, 30  # for a level: one for every two assets held
 _LEAST_STEPS_PER_SWEEP = 300  # few levels lie far apart and help each other little, so each gets more steps
+_SLACK = 1e-3  # far more than any saved portfolio misses its constraints by
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,8 @@ def efficient_frontier(
     file = (
         None if checkpoint is None else _open_checkpoint(checkpoint, market, holdings, wanted, rng, options)
     )
-    sweeps = file and _restore(file, len(market.mean))
+    saved = file and file.load()
+    sweeps = Sweeps(**saved) if saved else None
     if sweeps:
         started -= sweeps.totals["seconds"]
         qpu_seconds = max(
@@ -181,21 +183,33 @@ def _open_checkpoint(
         "options": option_identity(options),
         "seed": seed_identity(seed),
     }
-    return CheckpointFile(path, identity)
+    return CheckpointFile(path, identity, partial(_check_saved, market.mean, wanted))
 
 
-def _restore(file: CheckpointFile, size: int) -> Sweeps | None:
-    if (saved := file.load()) is None:
-        return None
-    try:
-        sweeps = Sweeps(**saved)
-        is_whole = sweeps.weights.shape == sweeps.earlier.shape == (len(sweeps.returns), size)
-        is_whole &= min(sweeps.sweep, sweeps.blocks_done, *(sweeps.totals[name] for name in TOTALS)) >= 0
-    except (AttributeError, LookupError, TypeError):
-        is_whole = False
-    if not is_whole:
-        raise CheckpointError(file.path, "is damaged: it holds no state of this frontier")
-    return sweeps
+def _check_saved(mean: Floats, wanted: int | Floats, saved: Fields) -> None:
+    """Refuse any entry that a search for this frontier cannot have saved."""
+    for name in saved.entries.keys() - {field.name for field in fields(Sweeps)}:
+        saved.refuse(name, "left out")
+    slack = _SLACK * np.abs(mean).max()
+    if isinstance(wanted, int):
+        levels = saved.array("returns", (wanted,), (mean.min() - slack, mean.max() + slack))
+    else:
+        levels = saved.array("returns", wanted.shape, (wanted - slack, wanted + slack))
+    for name in ("weights", "earlier"):
+        weights = saved.array(name, (len(levels), len(mean)))
+        is_found = ~np.isnan(weights).all(axis=1)
+        found = weights[is_found]
+        if not (
+            ((found >= -_SLACK) & (found <= 1 + _SLACK)).all()
+            and (np.abs(found.sum(axis=1) - 1) <= _SLACK).all()
+            and (np.abs(found @ mean - levels[is_found]) <= slack).all()
+        ):
+            saved.refuse(name, "portfolios that have the saved returns")
+    saved.count("entropy", 2**63)
+    saved.count("sweep")
+    saved.count("blocks_done", len(levels))
+    for name in TOTALS:
+        saved.part("totals").number(name, 0, 2**53)
 
 
 def _begin(wanted: int | Floats, reach: tuple[float, float], solver: BlockSolver, entropy: int) -> Sweeps:

@@ -3,6 +3,7 @@
 from common import data_folder, print_table, run_sections, timed  # isort: skip
 
 import csv
+import itertools
 import resource
 import time
 from collections.abc import Callable
@@ -14,6 +15,7 @@ import peers
 import sympy
 from families import FAMILIES, Instance, make_instance
 from scipy.optimize import LinearConstraint
+from scipy.spatial.distance import pdist, squareform
 
 import qubo_anneal as qa
 from qubo_anneal import problems
@@ -182,6 +184,36 @@ def families(quick: bool) -> None:
     )
 
 
+def clusters(quick: bool) -> None:
+    """Lennard-Jones clusters in 3 s: the seeds that reach the best known energy, and the mean energy."""
+
+    def energy(x: np.ndarray) -> float:
+        sixths = pdist(x.reshape(-1, 3), "sqeuclidean") ** -3
+        return 4 * (sixths * sixths - sixths).sum()
+
+    def gradient(x: np.ndarray) -> np.ndarray:
+        places = x.reshape(-1, 3)
+        squares = pdist(places, "sqeuclidean")
+        pulls = squareform(24 * squares**-4 - 48 * squares**-7)
+        return (pulls.sum(axis=1)[:, None] * places - pulls @ places).ravel()
+
+    def row(count: int, known: float) -> list[object]:
+        atoms = np.reshape(sympy.symbols(f"x:{3 * count}"), (-1, 3))
+        squares = [sum((a - b) ** 2) for a, b in itertools.combinations(atoms, 2)]
+        formula = sympy.Add(*[4 * (square**-6 - square**-3) for square in squares])
+        chosen = list(solvers(Instance(formula, dict.fromkeys(atoms.flat, (-2, 2)), energy), 3).values())[:3]
+        starts = np.random.default_rng(0).uniform(-2, 2, (5, 3 * count))
+        chosen.append(lambda seed: peers.basin_hopping(energy, gradient, starts[seed], seed, 3))
+        ends = [np.array([solve(seed) for seed in seeds(quick)]) for solve in chosen]
+        return [count, known, *(f"{(end < known + 1e-4).sum()} ({end.mean():.1f})" for end in ends)]
+
+    known = {13: -44.326801, 19: -72.659782, 26: -108.315616}
+    print_table(
+        ["atoms", "best known", *ORACLES, "dual_annealing", "basinhopping"],
+        itertools.starmap(row, list(known.items())[: 1 if quick else None]),
+    )
+
+
 def surrogates(quick: bool) -> None:
     """The worst error without polish, on a smooth function of three variables whose minimum is 1."""
     formula, bounds = "cosh(x - 0.5) + (y + x)^2 + (z - 1)^2 * (2 + sin(y))", dict.fromkeys("xyz", (-2, 2))
@@ -232,13 +264,12 @@ def scaling(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    qa.minimize(
-        "x*y*z", dict.fromkeys("xyz", (0, 1)), maxiter=1
-    )  # imports are not timed, for us or the peers
+    # Imports are not timed, for us or the peers.
+    qa.minimize("x*y*z", dict.fromkeys("xyz", (0, 1)), maxiter=1)
     run_sections(
         __doc__,
         {
             section.__name__: section
-            for section in (qhdopt, hang_seng, classics, head_start, families, surrogates, scaling)
+            for section in (qhdopt, hang_seng, classics, head_start, families, clusters, surrogates, scaling)
         },
     )

@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,7 @@ TESTS = Path(__file__).resolve().parents[1] / "tests" / "hardware"
 sys.path.append(str(TESTS))
 from stand_in import Solver, StandIn  # noqa: E402
 
+PROBLEMS = ("ripples, chain", "bumps, random graph", "triple cosines, random graph", "dense glass")
 CHIPS = (("pegasus", 16), ("zephyr", 12))
 
 
@@ -48,8 +48,8 @@ def problem(name: str, seed: int) -> tuple[Any, Any]:
     return instance.objective, instance.bounds
 
 
-def noise_table(name: str, quick: bool) -> None:
-    def row() -> list[str]:
+def noise_table(quick: bool) -> None:
+    def row(name: str) -> list[str]:
         problems = [problem(name, seed) for seed in range(1 if quick else 10)]
 
         def solved(sampler: str) -> list[Any]:
@@ -86,7 +86,7 @@ def noise_table(name: str, quick: bool) -> None:
         "neal",
         "Spins fixed",
     ]
-    print_table([*header, "Beat descent / lost / pieces"], [row()])
+    print_table([*header, "Beat descent / lost / pieces"], map(row, PROBLEMS[: 1 if quick else None]))
 
 
 def packing(quick: bool) -> None:
@@ -140,14 +140,4 @@ def threads(quick: bool) -> None:
 
 if __name__ == "__main__":
     runpy.run_path(str(TESTS / "guard" / "sitecustomize.py"))
-    run_sections(
-        __doc__,
-        {
-            "noise_chain": partial(noise_table, "ripples, chain"),
-            "noise_graph": partial(noise_table, "bumps, random graph"),
-            "noise_cubic": partial(noise_table, "triple cosines, random graph"),
-            "noise_dense": partial(noise_table, "dense glass"),
-            "packing": packing,
-            "threads": threads,
-        },
-    )
+    run_sections(__doc__, {"noise": noise_table, "packing": packing, "threads": threads})

@@ -83,9 +83,8 @@ def profile(quick: bool) -> None:
 
     def row(name: str, sampler: str) -> list[object]:
         case, results = cases[name], []
-        qa.minimize(
-            case.objective, case.bounds, sampler=sampler, maxiter=2, polish=False
-        )  # imports and compiles
+        # This imports and compiles.
+        qa.minimize(case.objective, case.bounds, sampler=sampler, maxiter=2, polish=False)
         seconds = seconds_by_stage(
             lambda: results.append(
                 qa.minimize(case.objective, case.bounds, sampler=sampler, max_time=1 if quick else 3, rng=0)
@@ -103,6 +102,32 @@ def profile(quick: bool) -> None:
         ["problem", "oracle", *STAGES, "steps", "value"],
         (row(name, sampler) for name in cases for sampler in ("neal", "sa")),
     )
+
+
+def sweeps(quick: bool) -> None:
+    """Longer anneals raise the share of neal and the objective. This shows what they do to the value."""
+    cases = problems.function("eggholder", 500), problems.function("random_cosines", 1000)
+
+    def cells(case: problems.Problem) -> list[str]:
+        values: list[float] = []
+
+        def job() -> None:
+            for seed in range(1 if quick else 3):
+                values.append(qa.minimize(case.objective, case.bounds, max_time=3, rng=seed).fun)
+
+        seconds = seconds_by_stage(job)
+        return [
+            f"{(seconds['sampler'] + seconds['objective']) / seconds.total():.0%}",
+            f"{np.mean(values):,.0f}",
+        ]
+
+    def row(count: int) -> list[object]:
+        with mock.patch.object(NealBackend, "_BETAS", np.geomspace(first, last, count).tolist()):
+            return [count, *cells(cases[0]), *cells(cases[1])]
+
+    first, *_, last = NealBackend._BETAS
+    header = ["sweeps", "Eggholder, 500: share", "value", "random cosines, 1,000: share", "value"]
+    print_table(header, map(row, [10] if quick else [10, 40, 160]))
 
 
 def start_up(quick: bool) -> None:
@@ -156,4 +181,4 @@ def workers(quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, {"profile": profile, "start_up": start_up, "workers": workers})
+    run_sections(__doc__, {"profile": profile, "sweeps": sweeps, "start_up": start_up, "workers": workers})

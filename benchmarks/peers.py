@@ -49,6 +49,18 @@ def dual_annealing(
     )
 
 
+def basin_hopping(
+    function: Function, gradient: Callable[..., np.ndarray], start: np.ndarray, seed: int, seconds: float
+) -> float:
+    local = {"method": "L-BFGS-B", "jac": gradient}
+    return _best_within(
+        lambda f: optimize.basinhopping(f, start, 10**9, minimizer_kwargs=local, rng=seed),
+        function,
+        seconds,
+        math.inf,
+    )
+
+
 def pycma(
     function: Function, bounds: Pairs, seed: int, seconds: float = math.inf, maxfun: float = math.inf
 ) -> float:

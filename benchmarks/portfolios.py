@@ -14,6 +14,14 @@ import numpy as np
 from qubo_anneal import problems
 
 MARKETS = {"port1": "Hang Seng", "port2": "DAX", "port3": "FTSE", "port4": "S&P 100", "port5": "Nikkei"}
+# Ronagh's mean gap in percent, and seconds.
+PAPER = {
+    "port1": "0.05 / 88",
+    "port2": "4.18 / 80",
+    "port3": "6.36 / 75",
+    "port4": "9.72 / 74",
+    "port5": "2.23 / 163",
+}
 LIMITS = {"cardinality": 10, "floor": 0.01}
 
 
@@ -81,9 +89,16 @@ def routes(quick: bool) -> None:
             hits = (frontier.variances <= known * (1 + 1e-5)).sum()
             missing = "" if frontier.feasible.all() else f" ({(~frontier.feasible).sum()} not found)"
             cells.append(f"{np.nanmean(frontier.gaps(*curve)):.3f} / {hits} / {seconds:.1f}{missing}")
-        return [MARKETS[name], *cells]
+        return [MARKETS[name], *cells, PAPER[name]]
 
-    header = ["market", "swap, neal", "swap, random", "penalty, neal", "penalty, random"]
+    header = [
+        "market",
+        "swap, neal",
+        "swap, random",
+        "penalty, neal",
+        "penalty, random",
+        "paper: gap / seconds",
+    ]
     print_table(header, map(row, list(MARKETS)[: 1 if quick else 5]))
 
 

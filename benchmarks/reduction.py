@@ -136,7 +136,10 @@ def energy_row(family, n, vartype, quick):
     )
 
 
-def energies(family, n, vartype, quick):
+def energies(quick):
+    races = [(dense, n, vartype) for vartype in VARTYPES for n in (20, 30)]
+    races += [(sparse, 250, vartype) for vartype in VARTYPES]
+    races += [(autocorrelation, n, "SPIN") for n in (20, 30)]
     header = [
         "Polynomial",
         "Composite",
@@ -144,7 +147,10 @@ def energies(family, n, vartype, quick):
         "dimod (best strength)",
         "Composite - dimod",
     ]
-    common.print_table([*header, "Our biases", "dimod's biases"], [energy_row(family, n, vartype, quick)])
+    common.print_table(
+        [*header, "Our biases", "dimod's biases"],
+        (energy_row(*race, quick) for race in races[:: 4 if quick else 1]),
+    )
 
 
 def time_and_memory(count, n, vartype, method):
@@ -190,12 +196,5 @@ def reuse(quick):
 
 
 if __name__ == "__main__":
-    races = [(dense, n, vartype) for vartype in VARTYPES for n in (20, 30)]
-    races += [(sparse, 250, vartype) for vartype in VARTYPES] + [
-        (autocorrelation, n, "SPIN") for n in (20, 30)
-    ]
-    sections = {"auxiliaries": auxiliaries, "methods": methods, "scale": scale, "reuse": reuse}
-    sections |= {
-        f"{f.__name__}-{n}-{vartype.lower()}": partial(energies, f, n, vartype) for f, n, vartype in races
-    }
-    common.run_sections(__doc__, sections)
+    sections = (auxiliaries, energies, methods, scale, reuse)
+    common.run_sections(__doc__, {section.__name__: section for section in sections})

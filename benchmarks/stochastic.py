@@ -68,9 +68,14 @@ def table3_rows(name: str, size: int, starts: int, maxiter: int | None = None) -
         yield [f"{name}, {size}", direction, *cells, published]
 
 
-def table3(part: slice, starts: int, maxiter: int | None, quick: bool) -> None:
-    starts, maxiter = (2, 200) if quick else (starts, maxiter)
-    rows = (row for key in list(PUBLISHED)[part] for row in table3_rows(*key, starts, maxiter))
+def table3(quick: bool) -> None:
+    def effort(name: str, size: int) -> tuple[int, int | None]:
+        """Return the number of starts and a limit on steps, without which some failures creep on for ever."""
+        if name == "rosenbrock":
+            return 20 if size == 2 else 5, None
+        return 100, None if list(PUBLISHED).index((name, size)) < 4 else 100
+
+    rows = (row for key in PUBLISHED for row in table3_rows(*key, *((2, 200) if quick else effort(*key))))
     print_table(["function", "direction", "plain", "quantized", "off the grid", "paper, %"], rows)
 
 
@@ -271,12 +276,7 @@ if __name__ == "__main__":
     run_sections(
         __doc__,
         {
-            "table3a": partial(table3, slice(0, 4), 100, None),
-            "table3b": partial(
-                table3, slice(4, 9), 100, 100
-            ),  # on Schaffer's ridges, failures creep on for ever
-            "table3c": partial(table3, slice(9, 10), 20, None),
-            "table3d": partial(table3, slice(10, 11), 5, None),
+            "table3": table3,
             "precision": precision,
             "thesis": thesis,
             "adaptive": adaptive,

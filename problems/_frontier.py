@@ -17,7 +17,6 @@ import qubo_anneal as qa
 from qubo_anneal._checkpoint import CheckpointFile, Fields, digest, option_identity, seed_identity
 from qubo_anneal._checks import positive_number
 from qubo_anneal._progress import ProgressBar
-from qubo_anneal._qpu.budget import DEFAULT_CAP
 from qubo_anneal._run import make_rng
 from qubo_anneal._types import Bools, Floats
 from qubo_anneal._workers import is_serial, mapping
@@ -114,13 +113,10 @@ def efficient_frontier(
     )
     saved = file and file.load()
     sweeps = Sweeps(**saved) if saved else None
+    annealer = qa.HypercubeSampler(sampler, qpu_seconds=qpu_seconds, **options)
     if sweeps:
         started -= sweeps.totals["seconds"]
-        qpu_seconds = max(
-            1e-9, (DEFAULT_CAP if qpu_seconds is None else qpu_seconds) - sweeps.totals["qpu_seconds"]
-        )
-
-    annealer = qa.HypercubeSampler(sampler, qpu_seconds=qpu_seconds, **options)
+        annealer._connection.carry_over(sweeps.totals["qpu_seconds"])
     solver = BlockSolver(
         qa.Quadratic(market.cov),
         market.mean,

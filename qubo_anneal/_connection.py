@@ -48,6 +48,10 @@ class Connection:
             )
         return QPUBackend(session, parameters, usage, run, share, fallback)
 
+    def carry_over(self, qpu_seconds: float) -> None:
+        """Count what an earlier process spent against the cap."""
+        self._budget.spent += qpu_seconds
+
     def close(self) -> None:
         """Close what was opened here, and nothing of the user's."""
         session, self._session = self._session, None

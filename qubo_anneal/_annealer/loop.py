@@ -57,6 +57,7 @@ class Annealer:
         state, rounds = self.state, self._rounds
         self._landscape.use(state)
         while len(state.points) or self._begin_round():
+            note(state)
             while rounds.advance(state):
                 self._update_population()
                 candidates = self.ask()

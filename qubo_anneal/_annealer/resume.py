@@ -81,7 +81,7 @@ class Resumer:
     def note(self, state: State) -> None:
         """Take a snapshot. Save it if the work since the last save was long, or was paid for."""
         tally, usage = self._run.tally, self._usage
-        if self._witness is None:
+        if self._witness is None or not math.isfinite(self._witness[1]):
             self._witness = tally.x, tally.fun
         self._snapshot = {
             "state": vars(state).copy(),
@@ -108,7 +108,8 @@ class Resumer:
         if isinstance(state["learning"], Learning):
             state = state | {"learning": asdict(state["learning"])}
         # Time and QPU time that were spent stay spent, even on a step that will be done again.
-        spent = {"seconds": self._run.elapsed, "qpu_seconds": self._usage.qpu_seconds}
+        usage = self._snapshot["usage"] | {"totals": self._usage.totals}
+        spent = {"seconds": self._run.elapsed, "qpu_seconds": self._usage.qpu_seconds, "usage": usage}
         facts = {
             "state": state,
             "witness": self._witness,

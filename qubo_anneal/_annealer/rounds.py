@@ -51,7 +51,7 @@ class Rounds:
         if self._maxiter is None and (strategy.polisher or strategy.repair):
             reserve = max(_LEAST_RESERVE, 1.3 * state.polish_share) if method.restarts else _SINGLE_RESERVE
             end -= min(reserve, _THRIFTY_SHARE if self._is_thrifty else 1, (1 - start) / 2)
-        steps = strategy.round_steps * _GROWTH**state.rounds
+        steps = strategy.round_steps * _GROWTH ** min(state.rounds, 1000)  # more could overflow
         state.first_level = 0
         if self._chain_ends is not None:
             steps = float(self._chain_ends[-1])

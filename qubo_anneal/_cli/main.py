@@ -41,11 +41,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return SOLVED
         except (ValueError, OSError) as error:
-            print(f"qubo-anneal {args.command}: error: {error}", file=sys.stderr)
+            print(f"qubo-anneal {args.command}: error: {_cause(error)}", file=sys.stderr)
             return BAD_INPUT
         except KeyboardInterrupt:
             print("interrupted", file=sys.stderr)
             return INTERRUPTED
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"cannot use {os.fsdecode(error.filename)!r}: {error.strerror}; check the path"
+    return str(error)
 
 
 def _keep_formulas_positional(argv: Sequence[str]) -> list[str]:

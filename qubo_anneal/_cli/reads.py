@@ -64,7 +64,7 @@ class SavedReads:
         try:
             saved = list(content["batches"]) if content else []
             parts, spent = [self._unpacked(batch) for batch in saved], sum(b["seconds"] for b in saved)
-        except (KeyError, TypeError, ValueError):
+        except (KeyError, OverflowError, TypeError, ValueError):
             raise CheckpointError(file.path, "is damaged: its reads cannot be read") from None
 
         for index in range(len(parts), len(counts)):

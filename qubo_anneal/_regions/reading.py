@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 MAX_MATRIX_ENTRIES = 20_000_000
 
 # The limits on left - right. A strict inequality is read as the closed one, except among whole numbers.
+_EXTREME = 1e100  # the squares of larger coefficients could overflow
 _SIGNS = {
     "<=": (-np.inf, 0.0),
     "<": (-np.inf, 0.0),
@@ -99,6 +100,9 @@ class _Collector:
         matrix = np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, dtype=float)
         if not np.isfinite(matrix).all():
             raise ValueError("its coefficients hold NaN or infinity; replace those entries")
+        sizes = np.abs(matrix).max(axis=1, initial=0)
+        for row in np.flatnonzero((sizes > _EXTREME) | ((sizes > 0) & (sizes < 1 / _EXTREME))):
+            raise ValueError(f"row {row} has coefficients of size {sizes[row]:g}; scale it nearer to 1")
         self._linear.append((matrix, limits))
 
     def _add_function(self, rows: FunctionRows, lower: Any, upper: Any) -> None:

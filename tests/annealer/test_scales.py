@@ -86,3 +86,9 @@ def test_a_function_may_return_its_gradient():
         lambda v: ((v - 1) @ (v - 1), 2 * (v - 1)), [(-2, 2)] * 3, jac=True, maxiter=3, rng=0
     )
     assert result.x == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("constraint", ["1e-320*x >= 1", "1e200*x + y <= 3"])
+def test_a_row_whose_squares_would_overflow_is_refused(constraint):
+    with pytest.raises(ValueError, match="scale it nearer to 1"):
+        qa.minimize("x + y", dict.fromkeys("xy", (0, 5)), constraints=constraint)

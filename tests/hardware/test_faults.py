@@ -5,6 +5,7 @@ import threading
 from functools import partial
 
 import dimod
+import numpy as np
 import pytest
 from dwave.system import DWaveCliqueSampler, DWaveSampler
 
@@ -173,3 +174,23 @@ def test_a_passing_fault_is_retried_in_a_run_that_is_allotted_one_job(serve, gla
         info = sampler.sample(glass.objective, glass.bounds, num_reads=6, seed=0).info
     assert info["statuses"] == [Status.FINISHED] * 6
     assert 0.1 < service.charged < info["qpu_seconds"] <= 0.15
+
+
+def test_a_resumed_run_still_counts_the_jobs_that_failed(serve, glass, tmp_path):
+    serve().faults.extend([None, "drop", "drop", "quota"])
+    first = glass.minimize(checkpoint=tmp_path / "saved", maxiter=5)
+    second = glass.minimize(checkpoint=tmp_path / "saved", maxiter=5)
+    assert (first.success, second.success) == (False, True)
+    assert second.qpu["failed_jobs"] == first.qpu["failed_jobs"] >= 2
+
+
+def test_a_frontier_resumes_with_less_than_a_job_left(serve, tmp_path):
+    returns = np.random.default_rng(0).normal(0.01, 0.05, (60, 14))
+    market = qa.problems.Market(list("ABCDEFGHIJKLMN"), returns.mean(axis=0), np.cov(returns.T))
+    options = {"cardinality": 4, "floor": 0.05, "sampler": "qpu", "rng": 0, "checkpoint": tmp_path / "saved"}
+    service, levels = serve(sweeps=5), np.linspace(0.008, 0.014, 4)
+    service.faults.extend([None, "quota"])
+    first = qa.problems.efficient_frontier(market, levels, **options)
+    second = qa.problems.efficient_frontier(market, levels, qpu_seconds=first.qpu_seconds + 0.005, **options)
+    assert (first.success, second.success) == (False, True)
+    assert second.qpu_seconds == first.qpu_seconds == pytest.approx(service.charged)

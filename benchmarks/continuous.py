@@ -87,17 +87,17 @@ def qhdopt(quick: bool) -> None:
             cells.append(
                 f"{sum(run.fun <= target for run, _ in runs)} ({np.median([t for _, t in runs]):.2f} s)"
             )
-        peer = solvers(instance, 2)["dual_annealing"]
+        peer, hurried = solvers(instance, 2)["dual_annealing"], solvers(instance, 0.1)["neal"]
         return [
             f"{known['objective']} {known['file'][-5]}",
             known["best_known"],
             *cells,
-            sum(peer(s) <= target for s in seeds(quick)),
+            *(sum(solve(s) <= target for s in seeds(quick)) for solve in (peer, hurried)),
         ]
 
     with open(folder / "best_known.csv") as file:
         print_table(
-            ["problem", "minimum", *ORACLES, "dual_annealing"],
+            ["problem", "minimum", *ORACLES, "dual_annealing", "neal, max_time=0.1"],
             map(row, list(csv.DictReader(file))[:: 3 if quick else 1]),
         )
 

@@ -96,8 +96,9 @@ def threads(quick: bool) -> None:
 
     block = bytes(30_000_000)
     pairs = {"Control: SHA-256": [functools.partial(hashing, count) for count in (1, 2)]}
-    for name, bqm in models():
-        pairs[name] = [warm(SA, bqm, num_reads=64, num_threads=count, seed=0) for count in (1, 2)]
+    for (model, bqm), sweeps in itertools.product(models(), (1000, 10_000)):
+        name, options = f"{model}, {sweeps:,} sweeps", {"num_reads": 64, "num_sweeps": sweeps, "seed": 0}
+        pairs[name] = [warm(SA, bqm, num_threads=count, **options) for count in (1, 2)]
         if not np.array_equal(*(call().record for call in pairs[name])):
             raise RuntimeError(f"the samples of {name} depend on the number of threads")
     rounds = range(5 if quick else 40)

@@ -6,6 +6,7 @@ import csv
 import itertools
 import resource
 import warnings
+from functools import partial
 
 import daqp
 import dimod
@@ -126,9 +127,9 @@ def other_limits(quick: bool) -> None:
         whole = load(name)[0]
         chosen = np.random.default_rng(0).permutation(len(whole.mean))[:size]
         market = problems.Market(chosen.astype(str), whole.mean[chosen], whole.cov[chosen][:, chosen])
-        frontier = problems.efficient_frontier(
-            market, 3 if quick else 10, cardinality=count, floor=floor, ceiling=ceiling, rng=0
-        )
+        solve = partial(problems.efficient_frontier, cardinality=count, floor=floor, ceiling=ceiling, rng=0)
+        frontier = solve(market, 3 if quick else 10)
+        blind = solve(market, frontier.returns, sampler=dimod.RandomSampler())
         truth = np.array(
             [enumerated_variance(market, level, count, floor, ceiling) for level in frontier.returns]
         )
@@ -141,6 +142,7 @@ def other_limits(quick: bool) -> None:
             ceiling,
             f"{(errors <= 1e-5).sum()} of {len(errors)}",
             f"{errors.max():.1e}",
+            (blind.variances <= truth * (1 + 1e-5)).sum(),
         ]
 
     cases = [
@@ -153,7 +155,7 @@ def other_limits(quick: bool) -> None:
         ("port3", 22, 4, 0.24, 0.26),
     ]
     print_table(
-        ["market", "assets", "K", "floor", "ceiling", "within 1e-5", "worst error"],
+        ["market", "assets", "K", "floor", "ceiling", "within 1e-5", "worst error", "with a random oracle"],
         itertools.starmap(row, cases),
     )
 

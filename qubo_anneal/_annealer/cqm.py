@@ -13,14 +13,14 @@ from .._objectives.quadratic import Quadratic, QuadraticObjective
 from .._regions.bounds import Box
 from .._regions.domain import read_domain
 from .._regions.reading import read_comparisons
-from .._types import Bools, Floats
+from .._types import Floats
+from .cqm_bounds import search_bounds
 from .problem import Problem
 
 if TYPE_CHECKING:
     from .._objectives.tree import Node
 
-_UNBOUNDED = 1e15  # dimod's default upper bounds lie above this
-_LEAST_REACH = 1e6  # of the range in which a variable with no bound is searched
+_OCEAN_TOLERANCE = 1e-8
 _MOST_ARRAY_VARIABLES = 4000
 
 
@@ -30,7 +30,7 @@ def problem_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> Problem:
 
     labels = list(cqm.variables)
     is_spin = _is_spin(cqm)
-    lower, upper, _ = _bounds(cqm)
+    lower, upper, _ = search_bounds(cqm)
     box = Box(np.where(is_spin, 0.0, lower), upper, labels)
     leaves = {
         label: tree.add([tree.variable(i).times(2), tree.number(-1.0)]) if is_spin[i] else tree.variable(i)
@@ -46,6 +46,8 @@ def problem_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> Problem:
 
     costs, comparisons = [], []
     for constraint in cqm.constraints.values():
+        if constraint.rhs == {"<=": np.inf, ">=": -np.inf}.get(constraint.sense.value):
+            continue  # it always holds
         gap, sense = (
             tree.add([as_tree(constraint.lhs), tree.number(-float(constraint.rhs))]),
             constraint.sense.value,
@@ -73,10 +75,24 @@ def problem_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> Problem:
     return Problem(objective, box, domain, read_comparisons(comparisons, box), None, may_be_infeasible=True)
 
 
+def settled(problem: Problem, point: Floats) -> Floats:
+    """Take out a miss that we allow as rounding in large terms, and that Ocean's tolerance does not."""
+    constraints, box = problem.constraints, problem.box
+    if not len(constraints) or not _OCEAN_TOLERANCE < problem.violation(point) < np.inf:
+        return point
+    values = constraints.values(point[None])[0]
+    slack = np.minimum(values - constraints.lower, constraints.upper - values)
+    is_tight = slack < problem.violation(point)
+    is_free = ~problem.domain.is_integer & (box.lower < point) & (point < box.upper)
+    slopes = constraints.jacobian(point)[is_tight] * is_free
+    step = np.linalg.lstsq(slopes, constraints.excess(values)[is_tight])[0] * is_free
+    return min(point, np.clip(point - step, box.lower, box.upper), key=problem.violation)
+
+
 def rows_of_cqm(cqm: dimod.ConstrainedQuadraticModel, points: Floats) -> Floats:
     """Return the points in the model's own values, and warn if one lies on a limit that we assumed."""
     if points.size:
-        lower, upper, is_assumed = _bounds(cqm)
+        lower, upper, is_assumed = search_bounds(cqm)
         margin = 0.01 * (upper - lower)
         is_at_limit = is_assumed & [
             (points <= lower + margin).any(axis=0),
@@ -116,54 +132,3 @@ def _as_arrays(cqm: dimod.ConstrainedQuadraticModel) -> Quadratic:
 
 def _is_spin(cqm: dimod.ConstrainedQuadraticModel) -> list[bool]:
     return [cqm.vartype(label) is dimod.SPIN for label in cqm.variables]
-
-
-def _bounds(cqm: dimod.ConstrainedQuadraticModel) -> tuple[Floats, Floats, Bools]:
-    """Return the bounds, and which of them (side, variable) neither the model nor a linear row implies."""
-    labels = cqm.variables
-    lower = np.array([cqm.lower_bound(label) for label in labels], float)
-    upper = np.array([cqm.upper_bound(label) for label in labels], float)
-    for constraint in cqm.constraints.values():
-        model = constraint.lhs
-        if upper.max() < _UNBOUNDED or model.is_soft() or not model.is_linear():
-            continue
-        columns = np.array([labels.index(label) for label in model.variables], int)
-        for sign in {"<=": [1], ">=": [-1], "==": [1, -1]}[constraint.sense.value]:
-            row = sign * np.array([model.get_linear(label) for label in model.variables], float)
-            room = (
-                sign * (constraint.rhs - model.offset)
-                - np.minimum(row * lower[columns], row * upper[columns]).sum()
-            )
-            limited = columns[row > 0]
-            upper[limited] = np.minimum(upper[limited], lower[limited] + max(room, 0) / row[row > 0])
-    is_assumed = np.array([lower <= -_UNBOUNDED, upper >= _UNBOUNDED])
-    if not is_assumed.any():
-        return lower, upper, is_assumed
-    _reject_runaways(cqm, lower, upper)
-    given = np.abs(np.where(is_assumed, 0.0, [lower, upper])).max(axis=0)
-    reach = np.maximum(_reach(cqm), 2 * given)
-    return np.where(is_assumed[0], -reach, lower), np.where(is_assumed[1], reach, upper), is_assumed
-
-
-def _reach(cqm: dimod.ConstrainedQuadraticModel) -> float:
-    """Return 100 times the most that one variable needs to meet a row alone, and at least a million."""
-    needs = [
-        abs((constraint.rhs - constraint.lhs.offset) / bias)
-        for constraint in cqm.constraints.values()
-        for _, bias in constraint.lhs.iter_linear()
-        if bias
-    ]
-    return float(np.clip(100 * max(needs, default=0), _LEAST_REACH, _UNBOUNDED))
-
-
-def _reject_runaways(cqm: dimod.ConstrainedQuadraticModel, lower: Floats, upper: Floats) -> None:
-    """Refuse a variable that lowers the objective without end, and that nothing ties to another."""
-    tied = {label for constraint in cqm.constraints.values() for label in constraint.lhs.variables}
-    for label, bias in cqm.objective.iter_linear():
-        index = cqm.variables.index(label)
-        is_endless = upper[index] >= _UNBOUNDED if bias < 0 else lower[index] <= -_UNBOUNDED
-        if bias and is_endless and label not in tied and not cqm.objective.degree(label):
-            raise ValueError(
-                f"{label!r} ranges from {lower[index]:g} to {upper[index]:g}, and lowers the objective "
-                "without end; set its lower_bound and upper_bound, or add a constraint"
-            )

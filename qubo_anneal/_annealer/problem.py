@@ -1,5 +1,6 @@
 """A problem as the annealer sees it, checked and ready."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -89,7 +90,7 @@ def read_problem(
             f"the objective has {size} variables, but bounds has {len(given)}; give a pair for each"
         )
     if integrality is None:
-        integrality = [label for label in given.labels or () if getattr(label, "is_integer", None) is True]
+        integrality = _integer_symbols(objective, given.labels or ())
     domain = read_domain(given, integrality, cardinality)
     box = Box(domain.lower, domain.upper, given.labels)
     widest = Box(np.minimum(box.lower, given.lower), np.maximum(box.upper, given.upper), given.labels)
@@ -99,6 +100,14 @@ def read_problem(
         _check_linear_rows(start, conditions)
     function = make_objective(objective, box.labels, args=args, vectorized=vectorized, jac=jac)
     return Problem(function, box, domain, conditions, start)
+
+
+def _integer_symbols(objective: Any, labels: Sequence[Any]) -> list[Any]:
+    """Return the labels that are sympy's integer symbols, or the names of the objective's."""
+    has_names = any(isinstance(label, str) for label in labels)
+    symbols = getattr(objective, "free_symbols", ()) if has_names else ()
+    names = {str(symbol) for symbol in symbols if symbol.is_integer}
+    return [label for label in labels if label in names or getattr(label, "is_integer", None) is True]
 
 
 def _check_linear_rows(start: Floats, constraints: Constraints) -> None:

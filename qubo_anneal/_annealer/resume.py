@@ -29,11 +29,12 @@ def open_checkpoint(path: Any, problem: Problem, method: Method, seed: Any) -> C
     options = {
         f.name: getattr(method, f.name) for f in fields(method) if getattr(method, f.name) != f.default
     }
+    nonlinear = constraints.probes[:, len(constraints.matrix) :]
     identity = {
         "command": "minimize",
         "bounds": digest(domain.floor, domain.ceiling),
         "integrality or cardinality": digest(domain.is_integer, domain.is_optional, domain.count),
-        "constraints": digest(constraints.matrix, constraints.lower, constraints.upper, constraints.spread),
+        "constraints": digest(constraints.matrix, constraints.lower, constraints.upper, nonlinear),
         "options": option_identity(options),
         "seed": seed_identity(seed),
     }
@@ -146,7 +147,10 @@ def _check(problem: Problem, method: Method, saved: Fields) -> None:
     for holder, point, value in ((tally, "x", "fun"), (witness, 0, 1)):
         holder.array(point, (size,), box)
         holder.number(value, most=math.inf)
-    tally.number("infeasibility", 0, math.inf)
+    # Over a wide box, a small change in a constraint is lost in the identity's rounding.
+    is_feasible = not tally.number("infeasibility", 0, math.inf)
+    if is_feasible and problem.tightened().infeasibility(tally.entries["x"][None])[0]:
+        tally.refuse("x", "feasible; the constraints may have changed")
     tally.number("evaluations", 0, 2**53)
     _check_state(problem, method, saved.part("state"), tally.count("nit"))
 

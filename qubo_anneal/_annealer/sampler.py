@@ -17,7 +17,7 @@ from .._checks import positive_number, reject_unknown, whole_number
 from .._connection import Connection
 from .._run import CUT_SHORT, Limits, make_rng
 from .._workers import is_serial, least_at_once, mapping
-from .cqm import problem_of_cqm, rows_of_cqm
+from .cqm import problem_of_cqm, rows_of_cqm, settled
 from .method import Method, read_method
 from .problem import Problem, read_problem
 from .solve import Conditions, solve
@@ -115,10 +115,12 @@ class HypercubeSampler(dimod.Composite):
         if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
             raise TypeError(f"cqm must be a dimod.ConstrainedQuadraticModel, not {type(cqm).__name__}")
         rebuild = partial(problem_of_cqm, cqm)
-        results = self._solve(rebuild(), rebuild, started, **keywords) if cqm.variables else []
-        rows = rows_of_cqm(
-            cqm, np.array([result.x for result in results]).reshape(len(results), len(cqm.variables))
-        )
+        results, points = [], []
+        if cqm.variables:
+            problem = rebuild()
+            results = self._solve(problem, rebuild, started, **keywords)
+            points = [settled(problem, result.x) if result.feasible else result.x for result in results]
+        rows = rows_of_cqm(cqm, np.reshape(points, (len(points), len(cqm.variables))))
         sampleset = dimod.SampleSet.from_samples_cqm((rows, cqm.variables), cqm)
         sampleset.info.update(_totals(results))
         return sampleset

@@ -185,15 +185,11 @@ class LocalRefitter:
             gradient = run.value_and_gradient(point)[1]
         else:
             value = run.evaluate(point[None])[0]
-            gradient = differences(
-                run.evaluate,
-                point,
-                value,
-                run.lower,
-                run.upper,
-                np.where(domain.is_integer, 1, 1e-7 * width),
-                central=False,
-            )
+            # A variable at zero is probed where its own range begins, and none in the gap between.
+            gaps = np.maximum(domain.floor, -domain.ceiling) * ~held
+            steps = np.maximum(np.where(domain.is_integer, 1, 1e-7 * width), gaps)
+            lower, upper = np.where(held, [domain.floor, domain.ceiling], [run.lower, run.upper])
+            gradient = differences(run.evaluate, point, value, lower, upper, steps, central=False)
         values = constraints.values(point[None])[0]
         is_active = (
             np.minimum(values - constraints.lower, constraints.upper - values) < 1e-6 * constraints.spread

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._objectives.base import BlackBox
 from .._types import Floats, Ints
+from .constrained import DENSE_LIMIT
 from .polish import ROUGH, Polisher
 
 _MOST_INTEGERS_REFITTED = 20
+_WIDE = 100  # whole numbers in a range
 _MOST_PASSES = 100
 _BATCH = 200_000  # numbers in the trial points of one pass
 _MOST_PAIRS = 1000, 200  # evaluated in a pass: where a batch is one call, and where each point is
@@ -20,13 +23,31 @@ def step_integers(polisher: Polisher, point: Floats, value: float, rng: np.rando
     integers = np.flatnonzero(domain.is_integer & is_free)
     if not len(integers):
         return
-    walk = _Walk(polisher, integers, rng, point, (_violations(polisher, point[None])[0], value))
-    walk.descend()
-    if (is_free & ~domain.is_integer).any():
-        if walk.point is not point:
-            walk.accept(*polisher.rough(walk.point, ROUGH, rng))
-        if len(integers) <= _MOST_INTEGERS_REFITTED:
-            walk.descend_with_refits()
+    is_mixed = (is_free & ~domain.is_integer).any()
+
+    def walk_from(start: Floats, value: float) -> Floats:
+        walk = _Walk(polisher, integers, rng, start, (_violations(polisher, start[None])[0], value))
+        walk.descend()
+        if is_mixed:
+            if walk.point is not start:
+                walk.accept(*polisher.rough(walk.point, ROUGH, rng))
+            if len(integers) <= _MOST_INTEGERS_REFITTED:
+                walk.descend_with_refits()
+        return walk.point
+
+    end = walk_from(point, value)
+    if (widest := (domain.ceiling - domain.floor)[integers].max()) > _WIDE and _can_relax(polisher):
+        # Steps along the axes stall on a curved constraint, which a continuous search can follow.
+        held, scale = domain.held(end), 10 * np.maximum(np.abs(end), 1.0)
+        relaxed, _ = polisher.descend(end, *domain.ranges(held), ROUGH / widest, rng, widest=scale)
+        walk_from(*polisher.rough(domain.nearest(relaxed, held), ROUGH, rng))
+
+
+def _can_relax(polisher: Polisher) -> bool:
+    """Tell whether there are constraints, and fractions would reach no function of the user's."""
+    constraints, is_small = polisher.constraints, len(polisher.domain.floor) <= DENSE_LIMIT
+    is_ours = not (isinstance(polisher.run.objective, BlackBox) or constraints.functions)
+    return bool(len(constraints)) and is_ours and is_small
 
 
 def _violations(polisher: Polisher, points: Floats) -> Floats:

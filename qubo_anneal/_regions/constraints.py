@@ -47,6 +47,7 @@ class Constraints:
             from .._objectives.decompose import decompose
 
             self._graph = decompose(trees, matrix.shape[1])
+        self.probes = self._probe() if len(self) else np.empty((0, 0))  # the rows' values at fixed points
         self.spread = self._spread() if len(self) else self.lower
         # What any point may miss a row by. Rounding in large terms is allowed on top.
         sizes = np.abs(np.where(np.isfinite(limits), limits, 0.0)).max(axis=0)
@@ -122,12 +123,15 @@ class Constraints:
             values.append(np.ravel(rows.function(point)))
         return np.array(values, dtype=float)
 
-    def _spread(self) -> Floats:
-        """Return how much each row varies over the box."""
+    def _probe(self) -> Floats:
         lower, upper = self._box
         shares = np.random.default_rng(0).random((5 if self.functions else 17, len(lower)))
         values = self.values(lower + (upper - lower) * shares)
-        values = np.where(np.isfinite(values), values, 0.0)
+        return np.where(np.isfinite(values), values, 0.0)
+
+    def _spread(self) -> Floats:
+        """Return how much each row varies over the box."""
+        (lower, upper), values = self._box, self.probes
         spread = np.median(np.abs(values - np.median(values, axis=0)), axis=0)
         spread[: len(self.matrix)] = np.linalg.norm(self.matrix * (upper - lower), axis=1) / 4
         return np.where(spread > 0, spread, 1.0)

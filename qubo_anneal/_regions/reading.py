@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 MAX_MATRIX_ENTRIES = 20_000_000
 
-# The limits on left - right. A strict inequality is read as the closed one, except among whole numbers.
 _EXTREME = 1e100  # the squares of larger coefficients could overflow
+# The limits on left - right. A strict inequality is read as the closed one, except among whole numbers.
 _SIGNS = {
     "<=": (-np.inf, 0.0),
     "<": (-np.inf, 0.0),

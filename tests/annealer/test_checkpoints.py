@@ -213,3 +213,12 @@ def test_qpu_time_carries_over(tmp_path):
     second = qa.minimize(problem.objective, problem.bounds, sampler=meter, **keywords)
     assert 0 < first.qpu_seconds < second.qpu_seconds <= 0.3
     assert second.qpu_seconds == pytest.approx(meter.spent)
+
+
+@pytest.mark.parametrize("reach", [10, 1e9])
+def test_a_changed_constant_in_a_constraint_is_noticed(reach, tmp_path):
+    problem = "a + b", dict.fromkeys("ab", (0, reach))
+    options = {"integrality": 1, "maxiter": 20, "rng": 0, "checkpoint": tmp_path / "saved"}
+    assert qa.minimize(*problem, constraints="a*b >= 12", **options).fun == 7
+    with pytest.raises(ValueError, match="constraints"):
+        qa.minimize(*problem, constraints="a*b >= 70", **options)

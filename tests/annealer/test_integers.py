@@ -3,6 +3,7 @@
 import dimod
 import numpy as np
 import pytest
+import sympy
 from scipy.optimize import LinearConstraint, linear_sum_assignment
 
 import qubo_anneal as qa
@@ -89,3 +90,49 @@ def test_variables_without_bounds():
     assert row.energy == 4
     with pytest.warns(RuntimeWarning, match="limit of the range"):
         best(model(i - j, i + 2 * j >= 7), maxiter=20)
+
+
+FREE, WHOLE = dimod.Real("x", lower_bound=-1e30), dimod.Integer("i", lower_bound=-(2**53 - 1))
+N, Q, R = dimod.Integer("n"), dimod.Real("q"), dimod.Real("r")
+
+
+@pytest.mark.parametrize(
+    ("parts", "least"),
+    [
+        ((-FREE, FREE <= 5), -5),
+        ((FREE + Q, FREE - Q == 3, Q <= 10), 3),
+        ((-WHOLE, WHOLE <= 6), -6),
+        ((-N, 0.07 * N <= 7), -100),
+        ((-N, 0.1 * N == 0.3), -3),
+        ((R, R - 1000 * dimod.Real("big", lower_bound=5e3, upper_bound=6e3) >= 0), 5e6),
+        ((-R, R - 1000 * Q <= 0, Q <= 5e3), -5e6),
+        ((N, np.inf >= N, N >= 2), 2),
+    ],
+)
+def test_implied_bounds_keep_the_optimum(parts, least):
+    row = best(model(*parts), maxiter=40)
+    assert row.is_feasible
+    assert row.energy == pytest.approx(least, rel=1e-9)
+
+
+def test_wide_integers_follow_a_curved_constraint():
+    counts = list(dimod.Integers("abcde"))
+    assert best(model(-sum(counts), sum(n * n for n in counts) <= 125), maxiter=40).energy == -25
+
+
+@pytest.mark.parametrize("code", [2, 3])
+@pytest.mark.parametrize("bounds", [(5, 10), (-10, -5)])
+def test_the_gap_beside_zero_is_not_evaluated(code, bounds):
+    seen = []
+
+    def distance(v):
+        seen.extend(np.abs(v))
+        return ((np.abs(v) - [2, 6]) ** 2).sum()
+
+    result = qa.minimize(distance, [bounds] * 2, integrality=code, maxiter=20, rng=0)
+    assert result.fun == pytest.approx(4)
+    assert all(size == 0 or 5 <= size <= 10 for size in seen)
+
+
+def test_an_integer_symbol_may_be_bounded_by_name():
+    assert qa.minimize((sympy.Symbol("n", integer=True) - 2.4) ** 2, {"n": (0, 5)}, maxiter=5, rng=0).x == [2]

@@ -3,6 +3,7 @@ import runpy
 import socket
 from pathlib import Path
 
+import dimod
 import pytest
 from hypothesis import settings
 
@@ -51,3 +52,15 @@ def data():
     if not DATA.is_dir():
         pytest.skip("no public benchmark data: set QUBO_ANNEAL_DATA to its folder")
     return DATA
+
+
+@pytest.fixture
+def seeded_random_sampler(monkeypatch):
+    """dimod's RandomSampler takes a seed without listing it, and the oracle sets only what is listed."""
+    initialise = dimod.RandomSampler.__init__
+
+    def list_seed(sampler):
+        initialise(sampler)
+        sampler.parameters["seed"] = []
+
+    monkeypatch.setattr(dimod.RandomSampler, "__init__", list_seed)

@@ -24,7 +24,7 @@ class Spy(dimod.ComposedSampler):
         return self.rewrite(self.child.sample(bqm, **keywords))
 
 
-def test_the_oracle_does_the_work():
+def test_the_oracle_does_the_work(seeded_random_sampler):
     problem = problems.function("eggholder", 60)
     with_neal, at_random = (
         qa.minimize(problem.objective, problem.bounds, sampler=sampler, maxiter=150, rng=0).fun

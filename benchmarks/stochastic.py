@@ -146,8 +146,8 @@ def wells(quick: bool) -> None:
         solve = partial(getattr(qa, name), double_well, [1, 0], bounds=bounds, maxfun=50_000)
         return sum(solve(rng=seed).x[0] < -0.9 for seed in range(1 if quick else 20))
 
-    rows = ([name, *(cell(name, reach) for reach in (None, 2))] for name in GLOBAL)
-    print_table(["method", "no bounds", "bounds ±2"], rows)
+    rows = ([name, *(cell(name, reach) for reach in (None, 2, 100))] for name in GLOBAL)
+    print_table(["method", "no bounds", "bounds ±2", "bounds ±100"], rows)
 
 
 def rugged(quick: bool) -> None:

@@ -78,11 +78,11 @@ def problem_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> Problem:
 def settled(problem: Problem, point: Floats) -> Floats:
     """Take out a miss that we allow as rounding in large terms, and that Ocean's tolerance does not."""
     constraints, box = problem.constraints, problem.box
-    if not len(constraints) or not _OCEAN_TOLERANCE < problem.violation(point) < np.inf:
+    if not len(constraints) or not _OCEAN_TOLERANCE < (miss := problem.violation(point)) < np.inf:
         return point
     values = constraints.values(point[None])[0]
     slack = np.minimum(values - constraints.lower, constraints.upper - values)
-    is_tight = slack < problem.violation(point)
+    is_tight = slack < miss
     is_free = ~problem.domain.is_integer & (box.lower < point) & (point < box.upper)
     slopes = constraints.jacobian(point)[is_tight] * is_free
     step = np.linalg.lstsq(slopes, constraints.excess(values)[is_tight])[0] * is_free

@@ -28,12 +28,11 @@ def search_bounds(cqm: dimod.ConstrainedQuadraticModel) -> tuple[Floats, Floats,
     if not is_open.any():
         return given[0], given[1], is_open
     bounds = np.where(is_open, [[-np.inf], [np.inf]], given)
-    constraints = [c for c in cqm.constraints.values() if np.isfinite(c.rhs)]
-    hard = [c for c in constraints if c.lhs.is_linear() and not c.lhs.is_soft()]
-    rows = [row for constraint in hard for row in _rows(constraint, labels)]
+    rows = [(c.lhs, row) for c in cqm.constraints.values() if np.isfinite(c.rhs) for row in _rows(c, labels)]
+    hard = [row for side, row in rows if side.is_linear() and not side.is_soft()]
     for _ in range(_MOST_PASSES):
         missing = np.isinf(bounds).sum()
-        for row in rows:
+        for row in hard:
             _close(bounds, is_open, row)
         if np.isinf(bounds).sum() == missing:
             break
@@ -43,7 +42,7 @@ def search_bounds(cqm: dimod.ConstrainedQuadraticModel) -> tuple[Floats, Floats,
     is_assumed = np.isinf(bounds)
     _reject_runaways(cqm, given, is_assumed)
     sizes = np.abs(np.where(is_assumed, 0.0, bounds)).max(axis=0)
-    needs = [_need(row, sizes) for constraint in constraints for row in _rows(constraint, labels)]
+    needs = [_need(row, sizes) for _, row in rows]
     reach = np.maximum(np.clip(100 * max(needs, default=0), _LEAST_REACH, _UNBOUNDED), 2 * sizes)
     lower, upper = np.where(is_assumed, [-reach, reach], bounds)
     return lower, upper, is_assumed

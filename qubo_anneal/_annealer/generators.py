@@ -9,14 +9,13 @@ import numpy as np
 
 from .._regions.circuits import Circuits
 from .._regions.cubes import Cubes, Grouping, SparseCubes, dense_cubes, sparse_cubes
-from .._regions.domain import Domain
+from .._regions.domain import WIDE_RANGE, Domain
 from .._regions.region import Region
 from .._types import Floats, Ints
 from .groupings import Groupings
 from .parts import Distribution
 from .state import State
 
-_WIDE = 100  # whole numbers in a range
 _CENTROID_SHARE = 0.25  # of the crossovers, which head for the mean of the agents and so average ripples out
 
 
@@ -90,7 +89,7 @@ class SparseGenerator(Generator):
 
     @cached_property
     def _wide_integers(self) -> Ints:
-        return np.flatnonzero(self.domain.is_integer & (self.region.width > _WIDE))
+        return np.flatnonzero(self.domain.is_integer & (self.region.width > WIDE_RANGE))
 
     def _circuits(self, points: Floats, rng: np.random.Generator) -> Circuits | None:
         """Return the source of directions that keep the equalities and, half the time, an agent's faces."""

@@ -6,6 +6,7 @@ from typing import Any
 SAMPLERS = ("sa", "sqa", "quantized", "neal", "qpu", "auto")
 # The keywords that the others take. Our own samplers take them all.
 _TAKEN = {"neal": ("num_reads", "num_sweeps", "seed"), "qpu": ("num_reads",)}
+_BATCH = 64  # reads, which our samplers update together
 
 
 def settle(name: str, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -19,6 +20,11 @@ def settle(name: str, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
         if key not in _TAKEN.get(name, options):
             raise ValueError(f"--{key.replace('_', '-')} has no meaning for --sampler {name}; leave it out")
     return name, options
+
+
+def batch_step(name: str, options: dict[str, Any]) -> int:
+    """Return the fewest reads in a saved batch. On a QPU they are all one job."""
+    return options["num_reads"] if name == "qpu" else _BATCH
 
 
 def sample_model(name: str, bqm: Any, qpu_seconds: float, **options: Any) -> Any:

@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from .._files import write_atomically
-from .models import SAMPLERS, sample_model, settle
+from .models import SAMPLERS, batch_step, sample_model, settle
 from .output import INTERRUPTED, SOLVED, check_destinations, to_json
 from .reads import SavedReads, add_read_arguments, read_options, until_interrupted
 
 SUMMARY = "Minimise a QUBO, Ising or max-cut file."
 
-_BATCH = 64  # reads, which our samplers update together
 _VALUES_SHOWN = 20
 
 
@@ -77,7 +76,7 @@ def _sample(bqm: Any, name: str, options: dict[str, Any], args: argparse.Namespa
     model = [bqm.vartype.name, digest(linear, *pairs, [offset])]
     identity = {"command": "sample", "model": model, "sampler": name}
     saved = SavedReads(args.checkpoint, identity, bqm.variables, bqm.vartype)
-    return saved.sample(sample, options, options["num_reads"] if name == "qpu" else _BATCH)
+    return saved.sample(sample, options, batch_step(name, options))
 
 
 def _best_of(sampleset: Any, *, is_cut: bool) -> dict[str, Any]:

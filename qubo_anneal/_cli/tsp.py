@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._files import write_atomically
-from .models import SAMPLERS, sample_model, settle
+from .models import SAMPLERS, batch_step, sample_model, settle
 from .output import INTERRUPTED, SOLVED, UNSOLVED, check_destinations, to_json
 from .plots import plot_format, save_figure, tour_figure
 from .reads import SavedReads, add_read_arguments, read_options, until_interrupted
@@ -103,7 +103,7 @@ def _sample(problem: "TSP", name: str, options: dict[str, Any], args: argparse.N
         return sample(**options)
     method = [name, bool(args.sampler), args.moves, args.rule]
     identity = {"command": "tsp", "distances": digest(*problem.distances), "method": method}
-    step = options["num_reads"] if name == "qpu" else _MODEL_READS if args.sampler else _BATCH
+    step = batch_step(name, options) if args.sampler else _BATCH
     return SavedReads(args.checkpoint, identity, *layout).sample(sample, options, step)
 
 

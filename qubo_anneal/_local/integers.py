@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._objectives.base import BlackBox
+from .._regions.domain import WIDE_RANGE
 from .._types import Floats, Ints
 from .constrained import DENSE_LIMIT
 from .polish import ROUGH, Polisher
 
 _MOST_INTEGERS_REFITTED = 20
-_WIDE = 100  # whole numbers in a range
 _MOST_PASSES = 100
 _BATCH = 200_000  # numbers in the trial points of one pass
 _MOST_PAIRS = 1000, 200  # evaluated in a pass: where a batch is one call, and where each point is
@@ -36,7 +36,7 @@ def step_integers(polisher: Polisher, point: Floats, value: float, rng: np.rando
         return walk.point
 
     end = walk_from(point, value)
-    if (widest := (domain.ceiling - domain.floor)[integers].max()) > _WIDE and _can_relax(polisher):
+    if (widest := (domain.ceiling - domain.floor)[integers].max()) > WIDE_RANGE and _can_relax(polisher):
         # Steps along the axes stall on a curved constraint, which a continuous search can follow.
         held, scale = domain.held(end), 10 * np.maximum(np.abs(end), 1.0)
         relaxed, _ = polisher.descend(end, *domain.ranges(held), ROUGH / widest, rng, widest=scale)

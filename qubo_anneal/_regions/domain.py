@@ -10,6 +10,7 @@ from .._checks import whole_number
 from .._types import Bools, Floats
 from .bounds import Box
 
+WIDE_RANGE = 100  # an integer that ranges further than this is searched on several scales
 _CODES = "0 (continuous), 1 (integer), 2 (zero or within its bounds) or 3 (both), as in scipy.optimize.milp"
 
 

@@ -21,11 +21,11 @@ from scipy.optimize import rosen
 
 import qubo_anneal as qa
 from qubo_anneal import _minimize, problems
+from qubo_anneal._heuristics.sweep import compiler, kernel
+from qubo_anneal._heuristics.sweep.fusion import Fusion
+from qubo_anneal._heuristics.sweep.sweeper import Sweeper
+from qubo_anneal._heuristics.sweep.tape import Tape
 from qubo_anneal._local.polish import Polisher
-from qubo_anneal._steps.fusion.step import Fusion
-from qubo_anneal._steps.sweep import compiler, kernel
-from qubo_anneal._steps.sweep.sweeper import Sweeper
-from qubo_anneal._steps.sweep.tape import Tape
 
 # Time counts for the innermost of these that is running.
 STAGES = {

@@ -64,6 +64,12 @@ class Fields:
             self.refuse(name, f"a number from {least:.3g} to {most:.3g}")
         return float(value)  # type: ignore[arg-type]
 
+    def text(self, name: Any) -> str:
+        value = self.entries.get(name)
+        if not isinstance(value, str):
+            self.refuse(name, "text")
+        return value
+
     def array(
         self,
         name: Any,

@@ -18,6 +18,7 @@ from .._objectives.base import Objective
 from .._objectives.squares import ResidualFunction, Residuals, points_at_once, sum_of_squares
 from .._types import Floats
 from .callbacks import read_callback
+from .pool import Pool
 from .progress import ProgressBar
 from .result import Result
 
@@ -116,6 +117,7 @@ class Run:
         self.lower, self.upper = lower, upper
         self.limits = limits
         self.tally = Tally()
+        self.pool = Pool()
         self.started = time.perf_counter() if started is None else started
         self.meters: list[Callable[[], float]] = []  # each gives the share used of a budget kept elsewhere
         self.mapper: Callable[[list[Floats]], Iterable[Floats]] | None = None  # evaluates on workers

@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .._checks import warn_caller
+from .._heuristics.cardinality import phase as cardinality
+from .._heuristics.cmaes import phase as cmaes
+from .._heuristics.integer import phase as integer
+from .._heuristics.nonlinear import phase as nonlinear
+from .._heuristics.scales import phase as scales
+from .._heuristics.sweep import corners as whole
+from .._heuristics.sweep import phase as sweep
 from .._settings.parts import SCHEDULES, part
-from .._steps.cardinality import phase as cardinality
-from .._steps.cmaes import phase as cmaes
 from .._steps.context import Context
 from .._steps.cube import phase as cube
-from .._steps.fusion import whole
-from .._steps.integer import phase as integer
-from .._steps.nonlinear import phase as nonlinear
 from .._steps.phase import Phase
-from .._steps.scales import phase as scales
-from .._steps.sweep import phase as sweep
 
 _ALWAYS_HONOURED = {"polish", "restarts", "population", "chain_length"}
 

@@ -1,1 +1,1 @@
-"""The steps that advance the agents."""
+"""What heuristics are made of: their interface, their context, and the steps of an anneal."""

@@ -12,6 +12,7 @@ from .._model.model import Model
 from .._oracle.oracle import Oracle
 from .._oracle.samplers import Capacity
 from .._regions.region import Region, region_of
+from .._runtime.pool import Pool
 from .._runtime.run import Run
 from .._settings import tuning
 from .._settings.options import Options
@@ -37,6 +38,10 @@ class Context:
         if make not in self._parts:
             self._parts[make] = make(self)
         return self._parts[make]
+
+    @property
+    def pool(self) -> Pool:
+        return self.run.pool
 
     @property
     def capacity(self) -> Capacity:

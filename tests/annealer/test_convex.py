@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 import qubo_anneal as qa
-from qubo_anneal._steps.cardinality import convex
+from qubo_anneal._heuristics.cardinality import convex
 
 
 def badly_scaled(seed):

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from qubo_anneal._steps.integer.imitation import Prober
-from qubo_anneal._steps.integer.program import Program
-from qubo_anneal._steps.integer.questions import differences, pose
-from qubo_anneal._steps.integer.walker import Walker
+from qubo_anneal._heuristics.integer.imitation import Prober
+from qubo_anneal._heuristics.integer.program import Program
+from qubo_anneal._heuristics.integer.questions import differences, pose
+from qubo_anneal._heuristics.integer.walker import Walker
 
 SEEDS = st.integers(0, 10**6)
 

@@ -13,12 +13,12 @@ from pytest import approx
 from scipy import sparse
 
 import qubo_anneal as qa
+from qubo_anneal._heuristics.nonlinear import phase
+from qubo_anneal._heuristics.nonlinear.structure import cover
 from qubo_anneal._local.linear import LinearProgram
 from qubo_anneal._model.building import build_model
 from qubo_anneal._model.natural_bounds import natural_bounds
 from qubo_anneal._search import plan
-from qubo_anneal._steps.nonlinear import phase
-from qubo_anneal._steps.nonlinear.structure import cover
 
 
 def facilities(seed, sites=7, customers=5):

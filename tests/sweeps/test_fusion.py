@@ -12,15 +12,15 @@ from hypothesis import strategies as st
 
 import qubo_anneal as qa
 from qubo_anneal import problems
+from qubo_anneal._heuristics.sweep.blocks import helpful, joined
+from qubo_anneal._heuristics.sweep.choices import choices_of
+from qubo_anneal._heuristics.sweep.wells import two_wells
 from qubo_anneal._model.building import build_model
 from qubo_anneal._oracle import backends, effort
 from qubo_anneal._oracle.samplers import Capacity
 from qubo_anneal._runtime.run import Limits, Run
 from qubo_anneal._settings.options import Options
 from qubo_anneal._steps.context import Context
-from qubo_anneal._steps.fusion.blocks import helpful, joined
-from qubo_anneal._steps.fusion.choices import choices_of
-from qubo_anneal._steps.sweep.wells import two_wells
 from qubo_anneal._surrogates.polynomials import Polynomials, all_monomials
 
 

@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 
 import qubo_anneal as qa
 from qubo_anneal import problems
+from qubo_anneal._heuristics.sweep import compiler, elementary
+from qubo_anneal._heuristics.sweep.batches import batches, reach
+from qubo_anneal._heuristics.sweep.emitter import LANES, Function
+from qubo_anneal._heuristics.sweep.sweeper import Sweeper, Walk
+from qubo_anneal._heuristics.sweep.tape import Tape
 from qubo_anneal._model.building import build_model
-from qubo_anneal._steps.sweep import compiler, elementary
-from qubo_anneal._steps.sweep.batches import batches, reach
-from qubo_anneal._steps.sweep.emitter import LANES, Function
-from qubo_anneal._steps.sweep.sweeper import Sweeper, Walk
-from qubo_anneal._steps.sweep.tape import Tape
 
 EGGHOLDER = problems.function("eggholder", 70)
 
@@ -230,7 +230,7 @@ def test_a_matrix_is_swept_without_sympy_or_numba():
         "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "qubo_anneal._steps.sweep.kernel" in loaded
+    assert "qubo_anneal._heuristics.sweep.kernel" in loaded
     assert not {"sympy", "numba"} & set(loaded)
 
 

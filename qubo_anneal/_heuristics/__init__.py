@@ -1,0 +1,1 @@
+"""The heuristics, in a folder for each family. No family imports another."""

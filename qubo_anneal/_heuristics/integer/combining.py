@@ -1,0 +1,125 @@
+"""Asks the oracle which of many moves to make together from the best point, for as long as that pays.
+
+The moves are the pieces in which other good points differ from the best, or compound moves that the walk
+lists there. Most are uphill alone. A set of them may be downhill, and too large for the walk to come upon.
+"""
+
+import time
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..._runtime.checkpoint import Fields
+from ..._settings import tuning
+from ..._steps.context import Context
+from ..._types import Floats
+from .questions import Question, differences, distinct, pose
+from .walker import Walker
+
+_POOL = 8  # rounds whose best points are kept
+_PARTNERS = 2  # of those in one question, beside the newest and the walk's latest point
+_LISTED, _LISTED_PER_VARIABLE = 4000, 5  # the most moves that the walk lists
+_CHEAPEST = 0.6  # the share of them that is asked about
+_SWEEPS, _FIRST_SWEEPS = 300, 20  # a sampler's speed is unknown at first, and it cannot be stopped
+_PENALTY = 3.0  # for breaking a row, in upper quartiles of the moves' changes
+_LEAST_SHARE, _MOST_SHARE = 0.08, 2.5  # of the walk's effort: while no answer gains, and while all do
+_MEMORY = 0.9  # of the rate of gains, from one question to the next
+_FIRST_RATE = 0.3
+# Effort is counted in the walk's units of work, unless the clock decides the run anyway.
+_WORK_PER_SECOND, _WORK_PER_QUESTION, _WORK_PER_PAIR = 2.5e8, 1e6, 50
+
+
+class Combiner:
+    """With no oracle the same questions are answered by steepest descent."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._run = context, context.run
+        self._pool = self._latest = self._round_best = np.empty((0, context.model.size))
+        self._credit = -_WORK_PER_QUESTION / 4  # the effort that questions are owed
+        self._rates = np.full(2, _FIRST_RATE)  # of gains: from other points, and from listed moves
+
+    def begin(self) -> None:
+        if not (self._pool == self._round_best[:, None]).all(axis=2).any():
+            self._pool = np.vstack([self._round_best, self._pool])[:_POOL]
+        self._round_best = self._pool[:0]
+
+    def remember(self, point: Floats, *, is_best: bool) -> None:
+        self._latest = point[None]
+        self._round_best = self._latest if is_best else self._round_best
+
+    def consult(self, walker: Walker, temperature: float, rng: np.random.Generator) -> Floats | None:
+        """Ask if the walk's slices have earned a question, and return the point that the answer gives."""
+        run, program, point = self._run, walker.program, self._run.tally.x
+        share = _LEAST_SHARE + _MOST_SHARE * self._rates.max()
+        self._credit = min(self._credit + share * walker.slice, 0.0)
+        if self._credit < 0 or point is None or not program.holds(point) or not self._is_affordable():
+            return None
+        began, odds = time.perf_counter(), self._rates + _LEAST_SHARE
+        kinds = np.arange(2) == rng.choice(2, p=odds / odds.sum())
+        kinds |= self._context.capacity.calls is not None  # costly calls get all that there is to ask
+        moves = self._pieces(walker, point, rng) if kinds[0] else []
+        if kinds[1] or not moves:
+            moves.append(self._listed(walker, point, temperature, rng))
+        stacked = sparse.vstack(moves, format="csr")
+        stacked = stacked[distinct(stacked)]
+        sizes = np.abs(program.changes(point, stacked))
+        weight = _PENALTY * (float(np.quantile(sizes, 0.75)) or float(sizes.max()) or temperature)
+        question = pose(program, point, stacked, weight).part(self._context.capacity.comfortable, rng)
+        reached = point + question.helpful(self._answer(question, rng)) @ question.moves
+
+        is_allowed = (reached != point).any() and program.holds(reached)
+        has_gained = is_allowed and program.rank(reached) < program.rank(point)
+        self._rates = np.where(kinds, _MEMORY * self._rates + (1 - _MEMORY) * has_gained, self._rates)
+        if run.limits.max_time and run.limits.maxiter is None:
+            self._credit -= _WORK_PER_SECOND * (time.perf_counter() - began)
+        else:
+            annealing = _SWEEPS * 3 * len(question) * (self._context.oracle is not None)
+            self._credit -= _WORK_PER_QUESTION + _WORK_PER_PAIR * question.pairs.nnz + annealing
+        return reached if has_gained else None
+
+    def save(self) -> dict[str, Any]:
+        points = {"pool": self._pool, "latest": self._latest, "round_best": self._round_best}
+        return points | {"credit": self._credit, "rates": self._rates}
+
+    def restore(self, saved: Fields) -> None:
+        model = self._context.model
+        self._pool, self._latest, self._round_best = (
+            np.rint(saved.array(name, (None, model.size), (model.window.floor, model.window.ceiling)))
+            for name in ("pool", "latest", "round_best")
+        )
+        self._credit, self._rates = saved.number("credit"), saved.array("rates", (2,), (0, 1))
+
+    def _is_affordable(self) -> bool:
+        """Spread a limited number of calls over the run's time or steps."""
+        run, oracle, calls = self._run, self._context.oracle, self._context.capacity.calls
+        max_time, maxiter = run.limits.max_time, run.limits.maxiter
+        if oracle is None or calls is None:
+            return True
+        maxiter = maxiter if max_time else maxiter or tuning.LEAST_STEPS
+        done = max(run.elapsed / max_time if max_time else 0, run.tally.nit / maxiter if maxiter else 0)
+        return oracle.usage.calls.total() + 1 <= calls * done
+
+    def _pieces(self, walker: Walker, point: Floats, rng: np.random.Generator) -> list[sparse.csr_array]:
+        partners = np.vstack([self._latest, self._pool[:1], rng.permutation(self._pool[1:])[:_PARTNERS]])
+        return [differences(walker.program, point, other) for other in partners if (other != point).any()]
+
+    def _listed(
+        self, walker: Walker, point: Floats, temperature: float, rng: np.random.Generator
+    ) -> sparse.csr_array:
+        program = walker.program
+        count = min(_LISTED, _LISTED_PER_VARIABLE * program.size)
+        moves, changes = walker.harvest(point, temperature, count, rng)
+        if len(changes):
+            return moves[np.argsort(changes, kind="stable")[: int(_CHEAPEST * count)]]
+        # No move keeps the rows, so the oracle must combine single steps that break them.
+        free = rng.permutation(program.layout.free)[:count].astype(int)
+        steps = np.where(point[free] < program.ceiling[free], 1.0, -1.0)
+        return sparse.csr_array((steps, free, np.arange(len(free) + 1)), (len(free), program.size))
+
+    def _answer(self, question: Question, rng: np.random.Generator) -> Floats:
+        oracle, limit = self._context.oracle, self._context.capacity.comfortable
+        if oracle is None:
+            return question.descent()
+        sweeps = _SWEEPS if oracle.usage.calls.total() else _FIRST_SWEEPS
+        return oracle.lowest_corners(question.polynomials(), 1, limit, self._run, rng, sweeps)[0][0, 0]

@@ -1,0 +1,1 @@
+"""Questions: a part of a model, or all of it, as a polynomial in bits."""

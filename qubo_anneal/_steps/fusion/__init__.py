@@ -1,1 +1,0 @@
-"""Steps that let the oracle choose, for every variable at once, between two values."""

@@ -9,10 +9,10 @@ from typing import Any, Protocol
 import dimod
 import numpy as np
 
+from .._questions.qubos import Models
 from .._runtime.run import Run
 from .._types import Floats
 from .effort import QUENCH, Anneal, Pace, full_anneal
-from .models import Models
 from .samplers import Capacity, capacity_of, listed_keywords
 
 # Shares of the time that is left. An answer that comes after ``max_time`` is lost.

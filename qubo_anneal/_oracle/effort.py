@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from .._objectives.graph import scatter_sum
+from .._questions.qubos import Models
 from .._runtime.run import Run
-from .models import Models
 
 # Temperatures, in units of the field that a spin feels from random neighbours. Spin glasses freeze a little
 # below 1, and little moves below a tenth of that.

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._questions.qubos import Reducer
 from .._runtime.run import Run
 from .._surrogates.polynomials import Polynomials
 from .._types import Bools, Floats, Ints
 from .backends import Backend, Usage
-from .models import Reducer
 
 
 class Oracle:

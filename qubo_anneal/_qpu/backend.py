@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._oracle.backends import Backend, Usage
-from .._oracle.models import Models
 from .._oracle.samplers import Capacity
+from .._questions.qubos import Models
 from .._runtime.run import Run, Status, Stop
 from .._types import Bools, Floats
 from .chip import Chip

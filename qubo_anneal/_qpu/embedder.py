@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._oracle.models import Models
+from .._questions.qubos import Models
 from .._types import Bools, Ints
 from .chip import Chip
 from .growth import grown

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._oracle.backends import SamplerBackend, Usage
 from .._oracle.family import billed_keywords, billed_within
-from .._oracle.models import Models
+from .._questions.qubos import Models
 from .._runtime.run import Run, Status, Stop
 from .._types import Floats
 from .budget import Budget, CapSpent

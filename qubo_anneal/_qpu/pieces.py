@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._oracle.models import Models
+from .._questions.qubos import Models
 from .._types import Bools, Floats, Ints
 from .hardware import adjacency
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._model.model import Model
 from .._objectives.base import Symbolic
-from .._oracle.models import typical_size
+from .._questions.qubos import typical_size
 from .._runtime.checkpoint import Fields
 from .._runtime.run import Run
 from .._settings import tuning

@@ -7,7 +7,7 @@ import numpy as np
 
 from qubo_anneal._connection import Connection
 from qubo_anneal._oracle.backends import Usage
-from qubo_anneal._oracle.models import Models
+from qubo_anneal._questions.qubos import Models
 from qubo_anneal._runtime.run import Limits, Run
 
 

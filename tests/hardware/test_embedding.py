@@ -16,13 +16,13 @@ from hypothesis import strategies as st
 from minorminer.busclique import busgraph_cache
 
 import qubo_anneal as qa
-from qubo_anneal._oracle.models import Models
 from qubo_anneal._qpu import cliques
 from qubo_anneal._qpu.chip import Chip
 from qubo_anneal._qpu.embedder import Embedder
 from qubo_anneal._qpu.packing import Packing
 from qubo_anneal._qpu.pieces import Pieces
 from qubo_anneal._qpu.settings import Settings
+from qubo_anneal._questions.qubos import Models
 
 from .questions import ask, corners, energies, glasses, lowest
 from .stand_in_solvers import Solver

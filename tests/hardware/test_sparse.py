@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 
 import qubo_anneal as qa
 from qubo_anneal._cli.main import main
-from qubo_anneal._oracle.models import Models
 from qubo_anneal._qpu import growth, wholes
 from qubo_anneal._qpu.backend import QPUBackend
 from qubo_anneal._qpu.chip import Chip
@@ -22,6 +21,7 @@ from qubo_anneal._qpu.embedder import Embedder, embedding_of
 from qubo_anneal._qpu.finishing import finished
 from qubo_anneal._qpu.hardware import adjacency
 from qubo_anneal._qpu.pieces import Pieces, Qubo
+from qubo_anneal._questions.qubos import Models
 
 from .questions import ask, corners, energies
 from .stand_in_solvers import Solver

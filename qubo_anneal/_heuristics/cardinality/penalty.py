@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._model.constraints import Constraints
 from ..._model.domain import Domain
-from ..._oracle.models import typical_size
+from ..._questions.qubos import typical_size
 from ..._regions.cubes import SparseCubes
 from ..._steps.context import Context
 from ..._steps.cube.move import CubeMove

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._oracle.models import typical_size
+from ..._questions.qubos import typical_size
 from ..._steps.context import Context
 from ..._steps.moves import Move, Offer
 from ..._steps.step import Agents, Moment

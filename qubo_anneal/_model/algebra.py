@@ -1,12 +1,13 @@
 """Models written out in algebra, as files and dimod state them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from .._objectives.functions import NO_PRODUCTS as NO_PRODUCTS
 from .._objectives.functions import Functions as Functions
 from .._objectives.functions import Products as Products
 from .._types import Floats, Ints
+from .soft import SoftRows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +24,8 @@ class AlgebraicModel:
     row_lower: Floats
     row_upper: Floats
     start: Floats | None = None  # NaN for a variable with no starting value
+    row_names: Sequence[Hashable] | None = None  # the user's label for each row
+    soft: SoftRows | None = None  # ``objective`` includes their costs
 
     def check_limits(self) -> None:
         for index in (self.lower > self.upper).nonzero()[0].tolist():

@@ -99,7 +99,7 @@ def read_variables(objective: Any, bounds: Any, x0: Any) -> Box:
 
 def _of_whole_model(source: Any, x0: Any, cardinality: Any, maximize: bool) -> Model:
     is_file = isinstance(source, AlgebraicModel)
-    stated = source if is_file else algebra_of_cqm(source)
+    stated = source if is_file else algebra_of_cqm(source, maximize)
     stated.check_limits()
     stated = replace(stated, maximize=stated.maximize or maximize)
     check_nonzeros(sum(part.linear.nnz + len(part.products.rows) for part in (stated.objective, stated.rows)))
@@ -109,7 +109,7 @@ def _of_whole_model(source: Any, x0: Any, cardinality: Any, maximize: bool) -> M
         shown = postsolve or (lambda point: point)
         start = read_start(x0, Box(shown(stated.lower), shown(stated.upper), labels))
         stated = replace(stated, start=np.maximum(start, stated.lower))  # a spin of -1 is the bit 0
-    if is_file and cardinality is None:
+    if is_file and cardinality is None and not stated.soft:
         stated, postsolve = substitute_objective(stated)
 
     domain = read_domain(Box(stated.lower, stated.upper, labels), stated.integrality, cardinality)
@@ -119,7 +119,17 @@ def _of_whole_model(source: Any, x0: Any, cardinality: Any, maximize: bool) -> M
     objective = _objective_of(stated.objective.times(-1) if stated.maximize else stated.objective)
     rows = _rows_of(stated, domain, window, is_file)
     return Model(
-        objective, labels, domain, window, _open_sides(domain), rows, begin, stated.maximize, True, postsolve
+        objective,
+        labels,
+        domain,
+        window,
+        _open_sides(domain),
+        rows,
+        begin,
+        stated.maximize,
+        may_be_infeasible=True,
+        postsolve=postsolve,
+        soft=stated.soft,
     )
 
 

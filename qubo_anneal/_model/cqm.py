@@ -1,7 +1,6 @@
 """dimod's constrained quadratic models in our algebra. A spin s is searched as the bit (s + 1) / 2."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import dimod
@@ -11,11 +10,13 @@ from scipy import sparse
 from .._objectives.functions import Functions, Products
 from .._types import Bools, Floats
 from .algebra import AlgebraicModel
+from .soft import SoftRows
 
 _UNBOUNDED = 1e15  # dimod's default upper bounds lie above this
 
 
-def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> AlgebraicModel:
+def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel, maximize: bool = False) -> AlgebraicModel:
+    """Return the model in algebra. Breaking a soft constraint is a loss in either sense."""
     labels, is_spin = list(cqm.variables), _is_spin(cqm)
     if not labels:
         raise ValueError("the model has no variables; add some to its objective or its constraints")
@@ -27,20 +28,29 @@ def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> AlgebraicModel:
     row_lower = np.array([-np.inf if c.sense.value == "<=" else c.rhs for c in constraints], float)
     row_upper = np.array([np.inf if c.sense.value == ">=" else c.rhs for c in constraints], float)
     is_soft = np.array([constraint.lhs.is_soft() for constraint in constraints], bool)
-    objective = _functions([cqm.objective], labels, is_spin)
-    if is_soft.any():
-        objective = replace(objective, trees={0: _soft_costs(constraints, rows, row_lower, row_upper)})
-    hard = np.flatnonzero(~is_soft)
+    hard, wishes = np.flatnonzero(~is_soft), np.flatnonzero(is_soft)
+    lower, objective = np.where(is_spin, 0.0, lower), _functions([cqm.objective], labels, is_spin)
+    sign = -1 if maximize else 1
+    soft = SoftRows(
+        rows.take(wishes),
+        row_lower[wishes],
+        row_upper[wishes],
+        np.array([constraints[row].lhs.weight() for row in wishes], float),
+        np.array([constraints[row].lhs.penalty() == "quadratic" for row in wishes], bool),
+        objective.times(sign),
+    ).breakable(lower, upper)
     return AlgebraicModel(
         [str(label) for label in labels],
-        np.where(is_spin, 0.0, lower),
+        lower,
         upper,
         np.array([cqm.vartype(label) is not dimod.REAL for label in labels], int),
-        objective,
-        False,
+        soft.total().times(sign) if soft else objective,
+        maximize,
         rows.take(hard),
         row_lower[hard],
         row_upper[hard],
+        row_names=[name for name, is_wish in zip(cqm.constraints, is_soft, strict=True) if not is_wish],
+        soft=soft,
     )
 
 
@@ -70,23 +80,6 @@ def _functions(models: Sequence[Any], labels: list[Any], is_spin: Bools) -> Func
     constants += np.bincount(row, biases * shift[col], len(models))
     constants += np.bincount(rows, factors * shift[first] * shift[second], len(models))
     return Functions(constants, linear, Products(rows, first, second, factors * scale[first] * scale[second]))
-
-
-def _soft_costs(constraints: Sequence[Any], rows: Functions, lower: Floats, upper: Floats) -> Any:
-    from .._objectives import tree
-    from .._objectives.operations import MAXIMUM
-
-    costs = []
-    for row, constraint in enumerate(constraints):
-        if constraint.lhs.is_soft() and np.isfinite(constraint.rhs):
-            gap, zero = tree.add([rows.tree(row), tree.number(-float(constraint.rhs))]), tree.number(0.0)
-            sides = (
-                gap if np.isfinite(upper[row]) else zero,
-                gap.times(-1) if np.isfinite(lower[row]) else zero,
-            )
-            power = tree.number(2.0 if constraint.lhs.penalty() == "quadratic" else 1.0)
-            costs.append(tree.power(tree.apply(MAXIMUM, *sides), power).times(float(constraint.lhs.weight())))
-    return tree.add(costs)
 
 
 def reject_runaways(cqm: dimod.ConstrainedQuadraticModel) -> None:

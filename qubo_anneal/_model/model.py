@@ -14,6 +14,7 @@ from .constraints import Constraints
 from .domain import Domain
 from .magnitudes import Magnitudes
 from .propagation import Propagator
+from .soft import SoftRows
 
 
 class SparseQuadratic(NamedTuple):
@@ -38,6 +39,7 @@ class Model:
     maximize: bool = False
     may_be_infeasible: bool = False  # an empty region is then no error, and the nearest point is sought
     postsolve: Callable[[Floats], Floats] | None = None  # gives a point in the user's own variables
+    soft: SoftRows | None = None  # ``objective`` includes their costs
 
     @property
     def size(self) -> int:

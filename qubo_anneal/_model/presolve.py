@@ -96,6 +96,7 @@ def substitute_objective(model: AlgebraicModel) -> tuple[AlgebraicModel, Callabl
         rows=rows.take(others),
         row_lower=model.row_lower[others],
         row_upper=model.row_upper[others],
+        row_names=model.row_names and [model.row_names[row] for row in others],
     )
     return reduced, complete
 

@@ -1,0 +1,30 @@
+"""The values that rows can take within a box, by interval arithmetic."""
+
+import numpy as np
+
+from .._objectives.functions import Functions
+from .._types import Floats
+
+
+def ranges_of(rows: Functions, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return limits that each row stays within. Those of a row with a tree are infinite."""
+    bounds, entries, (homes, first, second, factors) = (
+        np.array([lower, upper]),
+        rows.linear.tocoo(),
+        rows.products,
+    )
+    corners = _times(bounds[:, None, first], bounds[None, :, second]).reshape(4, len(first))
+    products = np.array([corners.min(axis=0), corners.max(axis=0)])
+    products[0, first == second] = np.maximum(products[0, first == second], 0)
+    terms = np.hstack([_times(entries.data, bounds[:, entries.col]), _times(factors, products)])
+    homes = np.append(entries.row, homes)
+    least = rows.constants + np.bincount(homes, terms.min(axis=0), len(rows))
+    greatest = rows.constants + np.bincount(homes, terms.max(axis=0), len(rows))
+    least[list(rows.trees)], greatest[list(rows.trees)] = -np.inf, np.inf
+    return least, greatest
+
+
+def _times(first: Floats, second: Floats) -> Floats:
+    """Multiply, with zero times infinity as zero."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where((first == 0) | (second == 0), 0.0, first * second)

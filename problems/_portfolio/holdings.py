@@ -8,6 +8,7 @@ from scipy import optimize, sparse
 
 from qubo_anneal._checks import whole_number
 from qubo_anneal._labels import by_label
+from qubo_anneal._local.threads import on_own_thread
 from qubo_anneal._model.bounds import Box
 from qubo_anneal._model.domain import read_domain
 from qubo_anneal._model.reading import read_constraints
@@ -91,7 +92,11 @@ class Holdings:
 
 def _maximum(gains: Floats, bounds: Any, rows: list[Any], integrality: Any = None) -> Any:
     costs, options = -gains / (np.abs(gains).max() or 1), {"mip_rel_gap": 1e-9, "time_limit": 20}
-    return optimize.milp(costs, integrality=integrality, bounds=bounds, constraints=rows, options=options)
+    return on_own_thread(
+        lambda: optimize.milp(
+            costs, integrality=integrality, bounds=bounds, constraints=rows, options=options
+        )
+    )
 
 
 def read_holdings(market: Market, cardinality: Any, floor: Any, ceiling: Any, constraints: Any) -> Holdings:

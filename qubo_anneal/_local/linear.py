@@ -1,15 +1,10 @@
-"""Linear and mixed-integer linear programmes, solved by HiGHS."""
+"""Linear programmes that are solved again after each change of bounds, and then briefly branched on."""
 
-from typing import Any
-
-import highspy
 import numpy as np
-from scipy import sparse
 
 from .._types import Floats, Ints
+from .highs import HighsModel
 
-_FEASIBLE = 2  # HiGHS's code for a solution that meets every row
-_SOLVED = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kUnknown
 # These pay only in a long search.
 _NO_PROOF = {
     "mip_pscost_minreliable": 0,
@@ -21,34 +16,10 @@ _NO_PROOF = {
 }
 
 
-class LinearProgram:
-    """Minimises ``costs @ x``. It can be solved again quickly after a change of bounds."""
-
-    def __init__(
-        self,
-        costs: Floats,
-        matrix: sparse.csr_array,
-        limits: tuple[Floats, Floats],
-        bounds: tuple[Floats, Floats],
-    ) -> None:
-        self._highs = highspy.Highs()
-        self._highs.silent()
-        self._highs.setOptionValue("threads", 1)
-        count, size = matrix.shape
-        kinds = np.zeros(size, np.int32)
-        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        by_rows, sense = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
-        status = self._highs.passModel(
-            size, count, matrix.nnz, by_rows, sense, 0.0, costs, *bounds, *limits, *entries, kinds
-        )
-        self._is_sound = status != highspy.HighsStatus.kError
-
-    def bound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
-
+class LinearProgram(HighsModel):
     def solve(self, seconds: float) -> Floats | None:
         """Return the best feasible point found in that time, if any."""
-        return self._run(time_limit=self._highs.getRunTime() + seconds)  # HiGHS times all solves together
+        return self.run(seconds).point
 
     def branch(
         self,
@@ -60,37 +31,17 @@ class LinearProgram:
         rng: np.random.Generator,
     ) -> Floats | None:
         """Make those columns integers for good, and search briefly. ``start`` is a feasible point."""
-        highs = self._highs
-        highs.changeColsIntegrality(
-            len(integers), integers.astype(np.int32), np.ones(len(integers), np.uint8)
-        )
-        highs.clearSolver()
+        self.set_integers(integers)
+        self.highs.clearSolver()
         if start is not None:
-            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        return self._run(
-            time_limit=seconds,
+            self.set_start(start)
+        return self.run(
+            seconds,
             mip_max_nodes=nodes,
-            mip_rel_gap=gap,
+            mip_rel_gap=float(gap),
             mip_abs_gap=2.5 * gap,
             random_seed=int(rng.integers(2**31)),
             mip_heuristic_run_feasibility_jump=start is None,
             mip_heuristic_run_rens=start is None,
             **_NO_PROOF,
-        )
-
-    def _run(self, **options: Any) -> Floats | None:
-        highs = self._highs
-        if not self._is_sound:
-            return None
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
-        highs.run()
-        status, info = highs.getModelStatus(), highs.getInfo()
-        # A badly scaled row may be missed by a hair, which the local solver then mends.
-        is_close = status in _SOLVED and info.max_primal_infeasibility < 1e-3
-        if status == highspy.HighsModelStatus.kUnbounded or not (
-            is_close or info.primal_solution_status == _FEASIBLE
-        ):
-            return None
-        point = np.array(highs.getSolution().col_value)
-        return point if len(point) and np.isfinite(point).all() else None
+        ).point

@@ -1,11 +1,12 @@
 """Boxes, simplices and polytopes."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, sparse
 
+from .._local.threads import on_own_thread
 from .._model.model import Model
 from .._model.propagation import crossed
 from .._settings import tuning
@@ -39,6 +40,10 @@ def split_rows(matrix: Floats, lower: Floats, upper: Floats) -> tuple[Rows, Rows
     above = Rows(matrix, upper).where(~is_equal & np.isfinite(upper))
     below = Rows(-matrix, -lower).where(~is_equal & np.isfinite(lower))
     return Rows(matrix, upper).where(is_equal), join(above, below)
+
+
+def _linprog(*model: Any, **options: Any) -> optimize.OptimizeResult:
+    return on_own_thread(lambda: optimize.linprog(*model, **options))
 
 
 class EmptyRegion(ValueError):
@@ -169,7 +174,7 @@ class Region:
         lengths[lengths < 1e-7] = 0.0
         faces = sparse.vstack([-sparse.eye_array(size), sparse.eye_array(size), sparse.csr_array(units)])
         solve = partial(
-            optimize.linprog,
+            _linprog,
             np.append(np.zeros(size), -1.0),
             sparse.hstack([faces, lengths[:, None]]),
             np.concatenate([np.zeros(size), np.ones(size), self.inequalities.slack(self.lower)]),

@@ -3,6 +3,7 @@
 import math
 import numbers
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -125,6 +126,7 @@ class Run:
         self.best_residuals: tuple[Floats, Residuals] | None = None  # with the point that they belong to
         self.noise = 0.0  # the deviation of values at one point, as a share of the objective's spread
         self.reserve = 0.0  # the share of maxfun and max_time that is held back for now
+        self.solver_errors: Counter[str] = Counter()  # how often each library failed, and was done without
         self._callback = read_callback(callback)
         self._sign, self._postsolve = -1.0 if maximize else 1.0, postsolve or np.copy
         self._bar = ProgressBar(progress)
@@ -299,6 +301,8 @@ class Run:
             message = (
                 "found no feasible point, and this is the nearest; check the constraints or allow more time"
             )
+            for solver, count in self.solver_errors.items():
+                message += f". {solver} failed in {count} of its solves, so a point may have been missed"
         return self.summary(
             success=status <= Status.MAX_TIME, status=int(status), message=message, error=error
         )

@@ -1,6 +1,7 @@
 """The steps for models with many constraints, against enumeration and published optima."""
 
 import itertools
+from collections import Counter
 
 import dimod
 import numpy as np
@@ -176,11 +177,13 @@ def test_a_cover_holds_a_factor_of_every_product_and_nothing_else(products, seed
 def test_a_linear_programme_gives_a_point_only_if_it_has_a_minimum():
     def program(upper):
         limits, bounds = (np.array([-np.inf]), np.array([7.0])), (np.zeros(2), np.array(upper))
-        return LinearProgram(np.array([-3.0, -1.0]), sparse.csr_array([[2.0, 0.0]]), limits, bounds)
+        return LinearProgram(
+            np.array([-3.0, -1.0]), sparse.csr_array([[2.0, 0.0]]), limits, bounds, Counter()
+        )
 
     boxed, first = program([9.0, 1.0]), np.array([0])
     assert boxed.solve(9) == approx([3.5, 1])
     assert boxed.branch(first, None, 9, 9, 0, np.random.default_rng(0)) == approx([3, 1])
-    boxed.bound(first, np.array([4.0]), np.array([9.0]))
+    boxed.set_bounds(first, np.array([4.0]), np.array([9.0]))
     assert boxed.solve(9) is None
     assert program([9.0, np.inf]).solve(9) is None

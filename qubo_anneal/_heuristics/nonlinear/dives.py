@@ -48,7 +48,7 @@ def linear_dive(
     for _ in range(tuning.LINEAR_DIVE_SOLVES):
         shared.run.check_time_between_points()
         node = waiting.pop()
-        program.bound(integers, node[0][integers], node[1][integers])
+        program.set_bounds(integers, node[0][integers], node[1][integers])
         if (columns := program.solve(shared.seconds_for(1.0))) is not None:
             point = columns[: shared.model.size]
             if (np.abs(point - np.rint(point))[integers] <= tuning.WHOLE).all():
@@ -60,7 +60,7 @@ def linear_dive(
             waiting += _branches(shared, point, node, max(share, haste), rounds_up, rng)
         if not waiting:
             break
-    program.bound(integers, ranges[0][integers], ranges[1][integers])
+    program.set_bounds(integers, ranges[0][integers], ranges[1][integers])
     return found
 
 

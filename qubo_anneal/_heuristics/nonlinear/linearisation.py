@@ -102,7 +102,8 @@ def linearised(
     floor[:size], ceiling[:size] = ranges
     floor[size + count - 1] = -np.inf  # the objective's excess is its change
     least, most = np.hstack(limits)
-    return LinearProgram(costs, sparse.block_array(blocks, format="csr"), (least, most), (floor, ceiling))
+    matrix = sparse.block_array(blocks, format="csr")
+    return LinearProgram(costs, matrix, (least, most), (floor, ceiling), shared.run.solver_errors)
 
 
 def hessian(shared: Subproblems, point: Floats, multipliers: Floats) -> sparse.csr_array:

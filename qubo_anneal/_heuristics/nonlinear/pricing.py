@@ -113,8 +113,8 @@ class Pricer:
             shared.run.check_time_between_points()
             columns = np.flatnonzero(response)
             here = self._parent.point[columns]
-            program.bound(columns, here + response[columns], here + response[columns])
+            program.set_bounds(columns, here + response[columns], here + response[columns])
             if (end := program.solve(shared.seconds_for(tuning.MILP_SHARE))) is not None:
                 response[:] = end[: len(centre)] - centre
-            program.bound(columns, here, here)
+            program.set_bounds(columns, here, here)
         return responses

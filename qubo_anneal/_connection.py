@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ._checks import positive_number
+from ._checks import positive_number, warn_caller
 from ._oracle.backends import Backend, Usage, local_backend
+from ._oracle.descent import DescentBackend
 from ._oracle.family import billed_keywords, billed_within, structure_within, takes_qpu
 from ._oracle.samplers import NoSampler, choose_sampler
 from ._qpu import client
@@ -22,7 +23,7 @@ class Connection:
         if name == "qpu" and not self._opens_qpu:
             raise ValueError(f"sampler='qpu' cannot run: {client.NO_TOKEN}. Until then, use 'auto' or 'neal'")
         self._chosen = choose_sampler(sampler)  # for "auto" and "qpu", the local one
-        self.has_oracle = not isinstance(self._chosen, NoSampler)
+        self.has_oracle = True
         self._falls_back = name == "auto"
         self._budget = Budget(cap)
         self._session: Any = None
@@ -37,7 +38,18 @@ class Connection:
     def backend(
         self, parameters: Mapping[str, Any], vartype: Any, usage: Usage, run: Run, share: float
     ) -> Backend:
+        backend = self._backend(parameters, vartype, usage, run, share)
+        backend.run = run  # type: ignore[attr-defined]
+        return backend
+
+    def _backend(
+        self, parameters: Mapping[str, Any], vartype: Any, usage: Usage, run: Run, share: float
+    ) -> Backend:
         """Return the backend for one run, which may plan on ``share`` of the QPU time that is left."""
+        if isinstance(self._chosen, NoSampler):
+            if parameters:
+                warn_caller("sampler_params can have no effect with sampler='none'; leave it out")
+            return DescentBackend()
         deadline = run.started + (run.limits.max_time or float("inf"))
         if not self._is_billed and structure_within(self._chosen) is None:
             if takes_qpu(self._chosen) and parameters.get("qpu_sampler") is None and client.has_token():

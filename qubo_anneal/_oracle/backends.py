@@ -12,7 +12,7 @@ import numpy as np
 from .._questions.qubos import Models
 from .._runtime.run import Run
 from .._types import Floats
-from .effort import QUENCH, Anneal, Pace, full_anneal
+from .effort import QUENCH, Schedule, SweepTimer, full_anneal
 from .samplers import Capacity, capacity_of, listed_keywords
 
 # Shares of the time that is left. An answer that comes after ``max_time`` is lost.
@@ -50,7 +50,7 @@ class SamplerBackend:
         self._name = "neal" if is_neal(sampler) else type(sampler).__name__
         self._keywords = listed_keywords(sampler)
         self._last_call_seconds = 0.0
-        self._pace = Pace()
+        self._timer = SweepTimer()
 
     def sample(
         self, models: Models, reads: int, run: Run, rng: np.random.Generator, sweeps: int | None = None
@@ -65,17 +65,17 @@ class SamplerBackend:
                 bits = self._call(batch, reads, QUENCH, rng)
                 self._last_call_seconds = time.perf_counter() - began
             else:
-                affordable = self._pace.affordable(reads, models[first:], run)
+                affordable = self._timer.affordable(reads, models[first:], run)
                 anneal = self._fitted(batch, sweeps, affordable, run, len(batch) / (len(models) - first))
                 bits = self._call(batch, reads, anneal, rng)
-                self._pace.record(anneal.sweeps, reads, batch, time.perf_counter() - began)
+                self._timer.record(anneal.sweeps, reads, batch, time.perf_counter() - began)
             yield bits.reshape(len(bits), len(batch), models.size).transpose(1, 0, 2)
 
-    def _fitted(self, models: Models, sweeps: int, affordable: float, run: Run, share: float) -> Anneal:
+    def _fitted(self, models: Models, sweeps: int, affordable: float, run: Run, share: float) -> Schedule:
         """Return an anneal that ends within ``share`` of the time that is left."""
         return full_anneal(models, max(1, int(min(sweeps, _CAUTION * affordable))))
 
-    def _call(self, models: Models, reads: int, anneal: Anneal, rng: np.random.Generator) -> Floats:
+    def _call(self, models: Models, reads: int, anneal: Schedule, rng: np.random.Generator) -> Floats:
         linear, couplings = models.side_by_side(self._vartype)
         bqm = dimod.BinaryQuadraticModel.from_numpy_vectors(linear, couplings, 0.0, self._vartype)
         sampleset = self._sampler.sample(
@@ -87,7 +87,7 @@ class SamplerBackend:
         return {}
 
     def _own_keywords(
-        self, size: int, reads: int, anneal: Anneal, rng: np.random.Generator
+        self, size: int, reads: int, anneal: Schedule, rng: np.random.Generator
     ) -> dict[str, Any]:
         """Return our settings for those keywords that the sampler lists and the user has not settled."""
         own: dict[str, Any] = {"seed": _seed(rng), "num_reads": reads}
@@ -107,24 +107,30 @@ class SamplerBackend:
 class NealBackend(SamplerBackend):
     """neal's compiled annealer, without the Python wrapper, which spends twice as long on sorting labels."""
 
-    def _fitted(self, models: Models, sweeps: int, affordable: float, run: Run, share: float) -> Anneal:
+    def _fitted(self, models: Models, sweeps: int, affordable: float, run: Run, share: float) -> Schedule:
         """This anneal can be hurried as it goes, and so may aim closer to the limit."""
         if run.limits.max_time is None or sweeps < affordable / 2 or affordable < _LEAST_HURRIED:
             return super()._fitted(models, sweeps, affordable, run, share)
         deadline = time.perf_counter() + _HURRIED_SHARE * share * (run.limits.max_time - run.elapsed)
         return replace(full_anneal(models, int(min(sweeps, 1.5 * affordable))), deadline=deadline)
 
-    def _call(self, models: Models, reads: int, anneal: Anneal, rng: np.random.Generator) -> Floats:
+    def _call(self, models: Models, reads: int, anneal: Schedule, rng: np.random.Generator) -> Floats:
         from dwave.samplers.sa.simulated_annealing import simulated_annealing
 
         linear, couplings = models.side_by_side(dimod.SPIN)
-        states = 2 * rng.integers(2, size=(reads, len(linear)), dtype=np.int8) - 1
-        states[0] = -1
+        states = first_states(reads, len(linear), rng)
         lists = [vector.tolist() for vector in (linear, *couplings)]
         self._usage.reads += reads
         for betas in anneal.pieces():
             states = simulated_annealing(reads, *lists, 1, betas, _seed(rng), states)[0]
         return (states > 0).view(np.int8)
+
+
+def first_states(reads: int, size: int, rng: np.random.Generator) -> Floats:
+    """Return spins to start from: the first read where the agents are, and the others at random."""
+    states = 2 * rng.integers(2, size=(reads, size), dtype=np.int8) - 1
+    states[0] = -1
+    return states
 
 
 def local_backend(sampler: Any, parameters: Mapping[str, Any], vartype: Any, usage: Usage) -> Backend:

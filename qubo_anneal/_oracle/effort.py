@@ -21,7 +21,7 @@ _CLOSING_SWEEPS = 3  # at zero temperature, so that every read ends at a local m
 
 
 @dataclass(frozen=True)
-class Anneal:
+class Schedule:
     """A schedule of inverse temperatures, for a model in spins."""
 
     sweeps: int
@@ -53,20 +53,20 @@ class Anneal:
 
 
 # For cubes, whose typical coupling is 1. A short anneal will do: the next cube is a fresh chance.
-QUENCH = Anneal(10, (0.5, 100.0))
+QUENCH = Schedule(10, (0.5, 100.0))
 
 
-def full_anneal(models: Models, sweeps: int) -> Anneal:
+def full_anneal(models: Models, sweeps: int) -> Schedule:
     """Return an anneal from where the most strongly coupled spins melt to where the weakest freeze."""
     squares = np.square(models.quadratic / 4)
     fields = np.sqrt(sum(scatter_sum(end, squares, models.size) for end in (models.rows, models.cols)))
     if not fields.any():
-        return Anneal(sweeps, QUENCH.beta_range)
+        return Schedule(sweeps, QUENCH.beta_range)
     weak, strong = np.quantile(fields[fields > 1e-6 * fields.max()], [0.1, 0.9])
-    return Anneal(sweeps, (float(1 / (_HOT * strong)), float(1 / (_COLD * weak))))
+    return Schedule(sweeps, (float(1 / (_HOT * strong)), float(1 / (_COLD * weak))))
 
 
-class Pace:
+class SweepTimer:
     """Times a sampler's anneals, to shorten those that would overrun ``max_time``."""
 
     def __init__(self) -> None:

@@ -1,21 +1,88 @@
-"""Asks a sampler for the lowest corners of each agent's polynomial (Ronagh, section 5.4)."""
+"""The oracle: it carries a question to a sampler and brings back its lowest corners (Ronagh, section 5.4)."""
 
 from typing import Any
 
 import numpy as np
 
-from .._questions.qubos import Reducer
+from .._questions.faces import connected_bits, face_of
+from .._questions.qubos import Models, Reducer
+from .._questions.question import Question
 from .._runtime.run import Run
+from .._settings import tuning
 from .._surrogates.polynomials import Polynomials
 from .._types import Bools, Floats, Ints
+from .answers import Answer, ranking, uncoupled_reads
 from .backends import Backend, Usage
+from .samplers import Capacity
+from .watching import Call, Watcher
 
 
 class Oracle:
-    def __init__(self, backend: Backend, usage: Usage, reduction: Any) -> None:
-        self.backend = backend
-        self.usage = usage
-        self._reduce = Reducer(reduction)
+    """Rations, cuts, reduces, samples, ranks and records, in the same way for every backend."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        usage: Usage,
+        reduction: Any = "auto",
+        run: Run | None = None,
+        *,
+        fills_sampler: bool = False,
+        watcher: Watcher | None = None,
+    ) -> None:
+        """With ``fills_sampler``, a question may be as large as the sampler takes, however slow that is."""
+        self.backend, self.usage = backend, usage
+        self._run: Run = run or backend.run  # type: ignore[attr-defined]
+        self._reducer, self._fills_sampler, self._watcher = Reducer(reduction), fills_sampler, watcher
+
+    @property
+    def capacity(self) -> Capacity:
+        return self.backend.capacity
+
+    def is_affordable(self) -> bool:
+        """Tell whether a call now would leave enough billed calls for the rest of the run."""
+        if (calls := self.capacity.calls) is None:
+            return True
+        run, limits = self._run, self._run.limits
+        # The run's own measure of progress will not do, because it includes the calls that are spent.
+        steps = limits.maxiter or (None if limits.max_time else tuning.LEAST_STEPS)
+        budgets = (run.elapsed, limits.max_time), (run.tally.nit, steps), (run.nfev, limits.maxfun)
+        done = max(spent / limit for spent, limit in budgets if limit)
+        return self.usage.calls.total() + 1 <= calls * done
+
+    def ask(
+        self, question: Question, rng: np.random.Generator, *, reads: int = 1, sweeps: int | None = None
+    ) -> Answer:
+        """Return up to ``reads`` distinct corners for each agent, the lowest first.
+
+        ``sweeps`` asks for a full anneal of that length, or as long as ``max_time`` leaves room for; None
+        asks for a quench. Of a question that is too large for the sampler, some bits are left at 0.
+        """
+        polynomials = question._polynomials
+        agents, dimension = polynomials.linear.shape
+        bits, is_filled = np.zeros((agents, reads, dimension), np.int8), np.zeros((agents, reads), bool)
+        if not dimension:
+            is_filled[:, 0] = True
+            return Answer(polynomials, bits, is_filled)
+
+        is_coupled = bool(polynomials.coefficients[:, dimension:].any())
+        asked, kept, models = self._cut(question, rng, is_coupled)
+        if is_coupled:
+            batches = self.backend.sample(models.normalized(), reads, self._run, rng, sweeps)
+        else:
+            self._run.check_time_between_points()
+            batches = iter([uncoupled_reads(models.linear, reads)])
+        monomials, coefficients = asked._polynomials.monomials, asked._polynomials.coefficients
+        batch = slice(0, 0)
+        for rows in batches:
+            batch, found = slice(batch.stop, batch.stop + len(rows)), rows[:, :, : monomials.dimension]
+            order, is_new = ranking(Polynomials(monomials, coefficients[batch]), found, reads)
+            bits[batch, : order.shape[1], kept] = found[np.arange(len(found))[:, None], order]
+            is_filled[batch, : order.shape[1]] = is_new
+            if self._watcher:
+                method = self._reducer.method
+                self._watcher.see(Call(asked, method, models, batch, rows, reads, sweeps, is_coupled))
+        return Answer(polynomials, bits, is_filled)
 
     def lowest_corners(
         self,
@@ -26,38 +93,24 @@ class Oracle:
         rng: np.random.Generator,
         sweeps: int | None = None,
     ) -> tuple[Floats, Bools]:
-        """Return ``count`` distinct corners (agent, rank, bit), and which of those places are filled.
+        """Give way to ``ask``."""
+        answer = self.ask(Question("cube", polynomials), rng, reads=count, sweeps=sweeps)
+        return answer.bits, answer.is_filled
 
-        A model with more than ``limit`` variables is cut down to a face of its cube. ``sweeps`` asks for a
-        full anneal of that length, or as long as ``max_time`` leaves room for; None asks for a quench.
-        """
-        agents, dimension = polynomials.linear.shape
-        kept, models = dimension, self._reduce(polynomials)
+    def _cut(
+        self, question: Question, rng: np.random.Generator, is_coupled: bool
+    ) -> tuple[Question, Ints | slice, Models]:
+        """Return a part of the question that fits the sampler, the bits that it keeps, and its QUBOs."""
+        limit = self.capacity.most if self._fills_sampler else self.capacity.comfortable
+        models = self._reducer(question._polynomials)
+        if models.size <= limit or not is_coupled:
+            return question, slice(None), models
+        order = connected_bits(
+            question._polynomials, rng.integers(min(limit, question._polynomials.monomials.dimension))
+        )
+        count = len(order)
         while models.size > limit:
-            kept = max(1, kept // 2, min(kept - 1, kept * limit // models.size))
-            polynomials = polynomials.first_bits(kept)
-            models = self._reduce(polynomials)
-
-        corners = np.zeros((agents, count, dimension), np.int8)
-        is_filled = np.zeros((agents, count), bool)
-        batch = slice(0, 0)
-        for rows in self.backend.sample(models.normalized(), count, run, rng, sweeps):
-            batch, bits = slice(batch.stop, batch.stop + len(rows)), rows[:, :, :kept]
-            order, is_new = _ranking(
-                Polynomials(polynomials.monomials, polynomials.coefficients[batch]), bits, count
-            )
-            corners[batch, : order.shape[1], :kept] = bits[np.arange(len(bits))[:, None], order]
-            is_filled[batch, : order.shape[1]] = is_new
-        return corners, is_filled
-
-
-def _ranking(polynomials: Polynomials, bits: Floats, count: int) -> tuple[Ints, Bools]:
-    """Order the reads by the polynomial itself, which wrong auxiliaries cannot mislead; repeats go last."""
-    agents, rows, dimension = bits.shape
-    if rows <= 1:
-        return np.zeros((agents, rows), int), np.ones((agents, rows), bool)
-    fingerprints = (bits * np.sin(np.arange(1.0, dimension + 1) ** 2)).sum(axis=2)
-    order = np.lexsort((fingerprints, polynomials.values(bits)))
-    is_new = np.diff(np.take_along_axis(fingerprints, order, axis=1), prepend=np.inf) != 0
-    firsts = np.argsort(~is_new, axis=1, kind="stable")[:, :count]
-    return np.take_along_axis(order, firsts, axis=1), np.take_along_axis(is_new, firsts, axis=1)
+            count = max(1, min(count - 1, max(count * limit // models.size, min(limit, count // 2))))
+            face = face_of(question, kept := np.sort(order[:count]))
+            models = self._reducer(face._polynomials)
+        return face, kept, models

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -17,7 +17,7 @@ def _exported(module: str, name: str) -> Callable[[], Any]:
 
 
 class NoSampler(dimod.NullSampler):
-    """Stands for ``sampler="none"``, and is never called."""
+    """Stands for ``sampler="none"``. It is never called: steepest descent answers in its place."""
 
 
 # Connection puts the QPU in the place of the first two, if there is a token.
@@ -55,6 +55,9 @@ class Capacity:
     is_outgrown: bool = False  # but it had to cut one down, so there is no embedding to share
 
 
+LOCAL_CAPACITY = Capacity(packed=4000)  # of an annealer on this machine, and of the control
+
+
 def capacity_of(sampler: Any) -> Capacity:
     family = list(family_of(sampler))
     classes = {kind.__name__ for member in family for kind in type(member).__mro__}
@@ -66,7 +69,7 @@ def capacity_of(sampler: Any) -> Capacity:
     if "TabuSampler" in classes:  # it works on a dense matrix
         return Capacity(200)
     if "num_sweeps" in keywords or classes & {"RandomSampler", "SteepestDescentSolver"}:
-        return Capacity(packed=4000, reads=32 if "SweepingSampler" in classes else 1)
+        return replace(LOCAL_CAPACITY, reads=32 if "SweepingSampler" in classes else 1)
     # A sampler with no notion of reads or time may well be exhaustive.
     return Capacity() if keywords & {"num_reads", "time_limit", "beta_min"} else Capacity(12)
 

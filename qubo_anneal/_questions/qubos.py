@@ -68,7 +68,7 @@ class Reducer:
     """Reduces polynomials to quadratic models, and plans only once for each set of monomials."""
 
     def __init__(self, method: Any) -> None:
-        self._method = method
+        self.method = method
         self._plans: WeakKeyDictionary[Monomials, Any] = WeakKeyDictionary()
 
     def __call__(self, polynomials: Polynomials) -> Models:
@@ -84,7 +84,7 @@ class Reducer:
         if monomials not in self._plans:
             from ..reductions._plan import make_plan
 
-            self._plans[monomials] = make_plan(monomials.blocks, monomials.dimension, "BINARY", self._method)
+            self._plans[monomials] = make_plan(monomials.blocks, monomials.dimension, "BINARY", self.method)
         plan = self._plans[monomials]
         linear, quadratic, _ = plan.apply(polynomials.coefficients)
         return Models(linear, plan.rows, plan.cols, quadratic)

@@ -67,7 +67,6 @@ def test_a_run_without_the_oracle_asks_nothing(problem, keywords, least):
     ("keywords", "idle"),
     [
         ({"directions": "learnt", "distribution": "cauchy"}, "distribution"),
-        ({"sampler": "none", "reduction": "rosenberg"}, "reduction"),
         ({"sampler": "none", "sampler_params": {"num_reads": 2}}, "sampler_params"),
         ({"polish": False, "tol": 1e-3}, "tol"),
     ],

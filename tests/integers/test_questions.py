@@ -26,7 +26,7 @@ def packing(rng, size=12):
 def test_a_question_is_the_objective_plus_a_penalty_for_each_clash(seed):
     rng = np.random.default_rng(seed)
     program, costs, rows = packing(rng)
-    polynomials = pose(program, np.zeros(12), sparse.eye_array(12, format="csr"), 7.0).polynomials()
+    polynomials = pose(program, np.zeros(12), sparse.eye_array(12, format="csr"), 7.0)
     for bits in rng.integers(2, size=(5, 12)).astype(float):
         clashes = (rows @ bits) @ (rows @ bits - 1) / 2
         assert polynomials.values(bits[None, None])[0, 0] == pytest.approx(bits @ costs @ bits + 7 * clashes)

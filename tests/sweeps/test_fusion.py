@@ -12,11 +12,12 @@ from hypothesis import strategies as st
 
 import qubo_anneal as qa
 from qubo_anneal import problems
-from qubo_anneal._heuristics.sweep.blocks import helpful, joined
+from qubo_anneal._heuristics.sweep.blocks import joined
 from qubo_anneal._heuristics.sweep.choices import choices_of
 from qubo_anneal._heuristics.sweep.wells import two_wells
 from qubo_anneal._model.building import build_model
 from qubo_anneal._oracle import backends, effort
+from qubo_anneal._oracle.answers import Answer
 from qubo_anneal._oracle.samplers import Capacity
 from qubo_anneal._runtime.run import Limits, Run
 from qubo_anneal._settings.options import Options
@@ -59,7 +60,7 @@ def test_joined_bits_keep_their_values(seed):
 @given(st.integers(0, 10**6), st.integers(0, 255))
 def test_the_helpful_clusters_are_no_worse_than_the_answer_or_than_staying(seed, answer):
     polynomial, bits = sparse_cubic(seed), corners(8)[answer] > 0
-    kept = helpful(polynomial, bits)
+    kept = Answer(polynomial, bits[None, None], np.ones((1, 1), bool)).helpful()
     assert (kept <= bits).all()
     assert value(polynomial, kept)[0] <= min(0, value(polynomial, bits)[0]) + 1e-12
 
@@ -144,7 +145,7 @@ def test_a_billed_run_with_nothing_to_ask_still_ends(monkeypatch):
 
 @pytest.mark.parametrize("seconds", [300, 5000])
 def test_an_anneal_is_hurried_to_meet_its_deadline_and_still_ends_cold(seconds, monkeypatch):
-    anneal, made = effort.Anneal(1000, (0.1, 1.0), deadline=seconds), []
+    anneal, made = effort.Schedule(1000, (0.1, 1.0), deadline=seconds), []
     monkeypatch.setattr(effort, "time", SimpleNamespace(perf_counter=lambda: len(made)))  # a second a sweep
     for betas in anneal.pieces():
         made += betas

@@ -1,11 +1,13 @@
 """The swap cube: each edge exchanges a held variable for another, and leads to the re-optimised point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._runtime.checkpoint import Fields
+from ..._runtime.run import Limits, Run
 from ..._steps.context import Context
 from ..._steps.merit import Merit
 from ..._steps.moves import Move, Offer
@@ -30,6 +32,7 @@ class _Cube:
 class SwapMove(Move):
     """Offers the swaps that a model of the Lagrangian ranks best, each with its true effect."""
 
+    kind = "swaps"
     honours = (*Move.honours, "dimension")
 
     def __init__(
@@ -68,15 +71,13 @@ class SwapMove(Move):
             used = len(cube.linear)
             linear[agent, :used], pairs[agent, :used, :used] = cube.linear, np.triu(cube.pairs, 1)
 
-        def points(bits: Floats) -> Floats:
-            return np.array(
-                [
-                    [self._corner(cube, row, rng) for row in rows]
-                    for cube, rows in zip(cubes, bits, strict=True)
-                ]
-            )
+        def preview(bits: Floats) -> Floats:
+            """Refits evaluate and draw, so those that a user asks for are made in a run of their own."""
+            model = self.context.model
+            aside = Run(model.objective, model.domain.lower, model.domain.upper, Limits())
+            return SwapMove(replace(self.context, run=aside))._corners(cubes, bits, np.random.default_rng(0))
 
-        return Offer(from_matrices(linear, pairs), points)
+        return Offer(from_matrices(linear, pairs), partial(self._corners, cubes, rng=rng), preview=preview)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Return the best points on random sets, which are as large as allowed if the count is limited."""
@@ -145,6 +146,11 @@ class SwapMove(Move):
             clashes |= (side[:, None] == side) & ((side != NOTHING) | (room < 2))
         return linear - bonus, np.where(
             clashes, 2 * (bonus + max(np.abs(linear).max(), np.abs(pairs).max())), pairs + bonus
+        )
+
+    def _corners(self, cubes: list[_Cube], bits: Floats, rng: np.random.Generator) -> Floats:
+        return np.array(
+            [[self._corner(cube, row, rng) for row in rows] for cube, rows in zip(cubes, bits, strict=True)]
         )
 
     def _corner(self, cube: _Cube, bits: Floats, rng: np.random.Generator) -> Floats:

@@ -24,6 +24,8 @@ _LEAST_REACH = 1e-13
 class CovarianceMove(Move):
     """The agents share one shape, and each gets its own random rotation of the cube."""
 
+    kind = "learnt cube"
+
     def __init__(self, context: Context) -> None:
         super().__init__(context, is_greedy=True)
         self.region = context.region  # a box
@@ -73,11 +75,13 @@ class CovarianceMove(Move):
         pulls = steer[:, None] * linear + rng.standard_normal((count, size))
         pairs = steer[:, None, None] * pairs
 
+        warp, lower, width = self._warp, self._lower, self._width  # a later round has others
+
         def points(bits: Floats) -> Floats:
-            corners = np.tile(self._lower, (*bits.shape[:2], 1))
+            corners = np.tile(lower, (*bits.shape[:2], 1))
             shares = shape.centre + shape.size * (2.0 * bits - 1) @ turns @ shape.axes
-            corners[:, :, region.free] += np.clip(shares, 0, 1) * self._width[region.free]
-            return np.clip(self._warp.points(corners), region.lower, region.upper)
+            corners[:, :, region.free] += np.clip(shares, 0, 1) * width[region.free]
+            return np.clip(warp.points(corners), region.lower, region.upper)
 
         # The model is in spins, which are 2z - 1.
         return Offer(from_matrices(2 * pulls - 4 * pairs.sum(axis=2), 4 * pairs), points, is_centred=True)

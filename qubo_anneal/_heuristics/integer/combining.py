@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._questions.combinations import combination_question
 from ..._runtime.checkpoint import Fields
-from ..._settings import tuning
 from ..._steps.context import Context
 from ..._types import Floats
-from .questions import Question, differences, distinct, pose
+from .questions import differences, distinct, pose
 from .walker import Walker
 
 _POOL = 8  # rounds whose best points are kept
@@ -31,7 +31,7 @@ _WORK_PER_SECOND, _WORK_PER_QUESTION, _WORK_PER_PAIR = 2.5e8, 1e6, 50
 
 
 class Combiner:
-    """With no oracle the same questions are answered by steepest descent."""
+    """Spends on questions a share of the walk's effort, which grows while their answers gain."""
 
     def __init__(self, context: Context) -> None:
         self._context, self._run = context, context.run
@@ -51,9 +51,10 @@ class Combiner:
     def consult(self, walker: Walker, temperature: float, rng: np.random.Generator) -> Floats | None:
         """Ask if the walk's slices have earned a question, and return the point that the answer gives."""
         run, program, point = self._run, walker.program, self._run.tally.x
+        oracle, model = self._context.oracle, self._context.model
         share = _LEAST_SHARE + _MOST_SHARE * self._rates.max()
         self._credit = min(self._credit + share * walker.slice, 0.0)
-        if self._credit < 0 or point is None or not program.holds(point) or not self._is_affordable():
+        if self._credit < 0 or point is None or not program.holds(point) or not oracle.is_affordable():
             return None
         began, odds = time.perf_counter(), self._rates + _LEAST_SHARE
         kinds = np.arange(2) == rng.choice(2, p=odds / odds.sum())
@@ -65,8 +66,13 @@ class Combiner:
         stacked = stacked[distinct(stacked)]
         sizes = np.abs(program.changes(point, stacked))
         weight = _PENALTY * (float(np.quantile(sizes, 0.75)) or float(sizes.max()) or temperature)
-        question = pose(program, point, stacked, weight).part(self._context.capacity.comfortable, rng)
-        reached = point + question.helpful(self._answer(question, rng)) @ question.moves
+        polynomial = pose(program, point, stacked, weight)
+        count, asked = polynomial.monomials.dimension, stacked[: polynomial.monomials.dimension]
+        sweeps = _FIRST_SWEEPS if oracle.usage.calls.total() == 0 else _SWEEPS
+        answer = oracle.ask(
+            combination_question("moves", polynomial, point, asked, model), rng, sweeps=sweeps
+        )
+        reached = point + answer.helpful() @ asked
 
         is_allowed = (reached != point).any() and program.holds(reached)
         has_gained = is_allowed and program.rank(reached) < program.rank(point)
@@ -74,8 +80,8 @@ class Combiner:
         if run.limits.max_time and run.limits.maxiter is None:
             self._credit -= _WORK_PER_SECOND * (time.perf_counter() - began)
         else:
-            annealing = _SWEEPS * 3 * len(question) * (self._context.oracle is not None)
-            self._credit -= _WORK_PER_QUESTION + _WORK_PER_PAIR * question.pairs.nnz + annealing
+            pairs = len(polynomial.monomials) - count
+            self._credit -= _WORK_PER_QUESTION + 2 * _WORK_PER_PAIR * pairs + 3 * _SWEEPS * count
         return reached if has_gained else None
 
     def save(self) -> dict[str, Any]:
@@ -89,16 +95,6 @@ class Combiner:
             for name in ("pool", "latest", "round_best")
         )
         self._credit, self._rates = saved.number("credit"), saved.array("rates", (2,), (0, 1))
-
-    def _is_affordable(self) -> bool:
-        """Spread a limited number of calls over the run's time or steps."""
-        run, oracle, calls = self._run, self._context.oracle, self._context.capacity.calls
-        max_time, maxiter = run.limits.max_time, run.limits.maxiter
-        if oracle is None or calls is None:
-            return True
-        maxiter = maxiter if max_time else maxiter or tuning.LEAST_STEPS
-        done = max(run.elapsed / max_time if max_time else 0, run.tally.nit / maxiter if maxiter else 0)
-        return oracle.usage.calls.total() + 1 <= calls * done
 
     def _pieces(self, walker: Walker, point: Floats, rng: np.random.Generator) -> list[sparse.csr_array]:
         partners = np.vstack([self._latest, self._pool[:1], rng.permutation(self._pool[1:])[:_PARTNERS]])
@@ -116,10 +112,3 @@ class Combiner:
         free = rng.permutation(program.layout.free)[:count].astype(int)
         steps = np.where(point[free] < program.ceiling[free], 1.0, -1.0)
         return sparse.csr_array((steps, free, np.arange(len(free) + 1)), (len(free), program.size))
-
-    def _answer(self, question: Question, rng: np.random.Generator) -> Floats:
-        oracle, limit = self._context.oracle, self._context.capacity.comfortable
-        if oracle is None:
-            return question.descent()
-        sweeps = _SWEEPS if oracle.usage.calls.total() else _FIRST_SWEEPS
-        return oracle.lowest_corners(question.polynomials(), 1, limit, self._run, rng, sweeps)[0][0, 0]

@@ -20,6 +20,7 @@ _CLASH = 4.0  # in units of energy: more than the noise on two fields is likely 
 class ExchangeMove(Move):
     """A bit's field is its exchange's true effect. Couplings hold what two exchanges do to each other."""
 
+    kind = "exchanges"
     honours = (*Move.honours, "dimension")
 
     def __init__(self, context: Context, is_alone: bool) -> None:

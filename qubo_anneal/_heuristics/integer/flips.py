@@ -13,6 +13,8 @@ from ..._types import Floats
 class FlipMove(Move):
     """Every variable must be an integer with at most two values."""
 
+    kind = "flips"
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         objective = context.model.objective

@@ -1,65 +1,21 @@
 """Which of many moves should be made together? That question as a QUBO, with one bit for each move."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..._surrogates.polynomials import Monomials, Polynomials
+from ..._questions.combinations import combination_polynomial
+from ..._surrogates.polynomials import Polynomials
 from ..._types import Floats, Ints
 from .program import Program
 
 _MOST_PAIRS = 100_000  # that are weighed for one question, which takes some 20 ms
 
 
-@dataclass(frozen=True)
-class Question:
-    """The objective's change is exact. The rows' penalties are exact for any two moves."""
-
-    moves: sparse.csr_array  # (move, variable)
-    linear: Floats
-    pairs: sparse.csr_array  # symmetric, and each pair counts once
-
-    def __len__(self) -> int:
-        return len(self.linear)
-
-    def polynomials(self) -> Polynomials:
-        pairs = sparse.triu(self.pairs, 1, format="coo")
-        blocks = [np.arange(len(self))[:, None], np.column_stack([pairs.row, pairs.col])]
-        return Polynomials(Monomials(blocks), np.append(self.linear, pairs.data)[None])
-
-    def part(self, most: int, rng: np.random.Generator) -> "Question":
-        """Keep at most ``most`` moves, near each other, since distant ones decide nothing jointly."""
-        if len(self) <= most:
-            return self
-        near = csgraph.breadth_first_order(abs(self.pairs), rng.integers(most), return_predecessors=False)
-        kept = np.append(near, np.setdiff1d(np.arange(len(self)), near))[:most]
-        return Question(self.moves[kept], self.linear[kept], self.pairs[kept][:, kept])
-
-    def descent(self) -> Floats:
-        """Answer with no oracle: flip the bit that helps most, until none does."""
-        bits, fields, pairs = np.zeros(len(self)), self.linear.copy(), self.pairs
-        noise = 1e-12 * np.abs(fields).max()
-        while (changes := fields * (1 - 2 * bits)).min() < -noise:
-            bit = changes.argmin()
-            span = slice(*pairs.indptr[bit : bit + 2])
-            fields[pairs.indices[span]] += pairs.data[span] * (1 - 2 * bits[bit])
-            bits[bit] = 1 - bits[bit]
-        return bits
-
-    def helpful(self, bits: Floats) -> Floats:
-        """Clear each connected cluster of set bits that does not help: a poor answer then loses nothing."""
-        chosen, kept = np.flatnonzero(bits), np.zeros(len(self))
-        among = self.pairs[chosen][:, chosen]
-        cluster = csgraph.connected_components(among, directed=False)[1]
-        kept[chosen] = np.bincount(cluster, self.linear[chosen] + among.sum(axis=1) / 2)[cluster] < 0
-        return kept
-
-
-def pose(program: Program, point: Floats, moves: sparse.csr_array, weight: float) -> Question:
+def pose(program: Program, point: Floats, moves: sparse.csr_array, weight: float) -> Polynomials:
     """Ask about as many of the first ``moves`` as is affordable.
 
+    The objective's change is exact. The constraints' penalties are exact for any two moves.
     ``weight`` is the price of breaking a row by a typical step, and of making two moves of one variable.
     """
     jacobian = program.jacobian(point)
@@ -76,9 +32,8 @@ def pose(program: Program, point: Floats, moves: sparse.csr_array, weight: float
     alone, together = _penalties(program, point, pushes)
     clashes = (sizes @ sizes.T).sign()
     pairs = 2 * products + weight * (together + together.T)
-    pairs = sparse.triu(pairs - pairs * clashes + weight * clashes, 1, format="csr")
-    pairs.eliminate_zeros()
-    return Question(moves, program.changes(point, moves) + weight * alone, pairs + pairs.T)
+    linear = program.changes(point, moves) + weight * alone
+    return combination_polynomial(linear, pairs - pairs * clashes + weight * clashes)
 
 
 def differences(program: Program, point: Floats, other: Floats) -> sparse.csr_array:

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from ..._questions.combinations import combination_polynomial, combination_question
 from ..._steps.step import Moment
+from ..._surrogates.polynomials import Polynomials
 from ..._types import Floats
-from ..integer.questions import Question
 from . import tuning
 from .attempt import Attempt
 from .neighbourhoods import single_moves
@@ -24,7 +25,7 @@ class PricedMoves(Attempt):
         if not moves.shape[0] or (pricer := Pricer(shared, parent, rng)).centre is None:
             return
         singles = pricer.price(moves)
-        combinations = self._combinations(singles, rng)
+        combinations = self._combinations(singles, pricer.centre, rng)
         sums = combinations[np.argsort(singles.energies(combinations))] @ singles.moves
         sums = [move for move in sums if self._is_worth_trying(parent.point + move)]
         if not sums:
@@ -40,7 +41,7 @@ class PricedMoves(Attempt):
         is_within = ((shared.ranges[0] <= point) & (point <= shared.ranges[1]))[shared.integers].all()
         return bool(is_within and self.pool.is_new(point) and shared.fixed(point, shared.is_integer))
 
-    def _combinations(self, priced: PriceList, rng: np.random.Generator) -> Floats:
+    def _combinations(self, priced: PriceList, centre: Floats, rng: np.random.Generator) -> Floats:
         """Return distinct rows of bits: the best single moves, and the answers to a few questions.
 
         An answer that breaks rows is followed by the same question with penalties for them. After one that
@@ -50,21 +51,15 @@ class PricedMoves(Attempt):
         found = list(np.eye(count)[np.argsort(priced.energies(np.eye(count)))[: tuning.PRICED_TRIES]])
         forced = None
         for _ in range(tuning.BILLED_QUESTIONS if self.context.capacity.calls else tuning.QUESTIONS):
-            bits = self._answer(penalties.question(forced), rng)
+            question = combination_question(
+                "priced moves", penalties.polynomial(forced), centre, priced.responses, self.context.model
+            )
+            bits = self.context.oracle.ask(question, rng, sweeps=tuning.SWEEPS).best.astype(float)
             if bits.any():
                 found.append(_trimmed(priced, bits, forced))
             if not penalties.learn_from(bits):
                 forced = int(np.argsort(priced.costs)[int(count * rng.random() ** 2)])
         return np.unique(found, axis=0)
-
-    def _answer(self, question: Question, rng: np.random.Generator) -> Floats:
-        oracle, limit = self.context.oracle, self.context.capacity.comfortable
-        if oracle is None:
-            return question.descent()
-        corners, _ = oracle.lowest_corners(
-            question.polynomials(), 1, limit, self.context.run, rng, tuning.SWEEPS
-        )
-        return corners[0, 0].astype(float)
 
 
 class _Penalties:
@@ -84,7 +79,7 @@ class _Penalties:
         self._costs = priced.costs + (shares * priced.breaches) @ priced.prices
         self._clashes = (abs(priced.moves) @ abs(priced.moves).T).toarray() > 0  # they move the same integer
 
-    def question(self, forced: int | None) -> Question:
+    def polynomial(self, forced: int | None) -> Polynomials:
         priced, used = self._priced, np.flatnonzero(self._stiffness)
         pushes, stiffness = priced.pushes[used], self._stiffness[used]
         squares = pushes.T @ (stiffness[:, None] * pushes)
@@ -96,7 +91,7 @@ class _Penalties:
         if forced is not None:
             linear += pairs[forced]
             linear[forced], pairs[forced], pairs[:, forced] = -ban, 0.0, 0.0
-        return Question(priced.moves, linear, sparse.csr_array(pairs))
+        return combination_polynomial(linear, pairs)
 
     def learn_from(self, bits: Floats) -> bool:
         """Stiffen the inequalities that an answer breaks. Return whether there are any."""

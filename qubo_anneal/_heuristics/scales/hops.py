@@ -5,8 +5,8 @@ from scipy import linalg
 
 from ..._objectives.differences import differences
 from ..._objectives.squares import points_at_once
+from ..._questions.question import Question
 from ..._steps.context import Context
-from ..._steps.moves import independent_gains
 from ..._steps.step import Agents, Moment, Step
 from ..._surrogates.polynomials import Polynomials, from_matrices
 from ..._types import Bools, Floats
@@ -69,15 +69,16 @@ class Hop(Step):
         count = min(count, points_at_once(context.model.objective.squares))
         fresh, is_moved = self._jumps(count, tuning.JUMP_WIDTH, rng)
         residuals = context.merit.real_residuals(np.vstack([point, np.where(is_moved, fresh, point)]))
-        if (question := _question(residuals, self._slopes(point, residuals[0]), is_moved)) is None:
+        if (polynomial := _gauss_newton(residuals, self._slopes(point, residuals[0]), is_moved)) is None:
             return None
-        if context.oracle is None:
-            taken = independent_gains(question)[0]
-        else:
-            taken = context.oracle.lowest_corners(question, 1, count, context.run, rng)[0][0, 0] == 1
-        for jump in np.flatnonzero(taken):
-            point = np.where(is_moved[jump], fresh[jump], point)
-        return point if taken.any() else None
+
+        def points(bits: Floats) -> Floats:
+            """Of several jumps that move one variable, the last counts."""
+            jumps = ((bits[..., None] * is_moved) * np.arange(1, count + 1)[:, None]).max(axis=-2).astype(int)
+            return np.vstack([point, fresh])[jumps, np.arange(len(point))]
+
+        taken = context.oracle.ask(Question("jumps", polynomial, points, context.model), rng).best
+        return points(taken) if taken.any() else None
 
     def _slopes(self, point: Floats, residuals: Floats) -> Floats:
         window = self._context.model.window
@@ -93,7 +94,7 @@ class Hop(Step):
         )
 
 
-def _question(residuals: Floats, slopes: Floats, is_moved: Bools) -> Polynomials | None:
+def _gauss_newton(residuals: Floats, slopes: Floats, is_moved: Bools) -> Polynomials | None:
     """Return the Gauss-Newton quadratic in the jumps, as it will be once the local search has refitted.
 
     So a jump counts only by the part of its change that the ``slopes`` cannot make, and at its best length.

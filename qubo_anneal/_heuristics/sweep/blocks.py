@@ -1,14 +1,12 @@
-"""Joins bits into blocks before the oracle is asked, and splits its answer into clusters afterwards."""
+"""Joins bits into blocks before the oracle is asked."""
 
-from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from ..._questions.faces import components, terms_of
 from ..._surrogates.polynomials import Polynomials, collect
-from ..._types import Bools, Floats, Ints
+from ..._types import Floats, Ints
 
 
 def joined(polynomial: Polynomials) -> tuple[Polynomials, Ints]:
@@ -23,14 +21,14 @@ def joined(polynomial: Polynomials) -> tuple[Polynomials, Ints]:
     for ends in pairs.T:
         np.maximum.at(strongest, ends, bonds)
     is_tie = (bonds > 0) & ((bonds == strongest[pairs[:, 0]]) | (bonds == strongest[pairs[:, 1]]))
-    blocks = _components(pairs[is_tie], size)
+    blocks = components(pairs[is_tie], size)
     return renumbered(polynomial, blocks, int(blocks.max()) + 1), blocks
 
 
 def renumbered(polynomial: Polynomials, bits: Ints, size: int) -> Polynomials:
     """Put the new bit ``bits[k]`` in the place of bit k. One whose entry is ``size`` stays at 0."""
     degree, parts, kept = len(polynomial.monomials.blocks), [], []
-    for block, coefficients in _parts(polynomial):
+    for block, coefficients in terms_of(polynomial):
         is_kept = (coefficients != 0) & (bits[block].max(axis=1, initial=0) < size)
         rows = np.full((np.count_nonzero(is_kept), degree), size)
         rows[:, : block.shape[1]] = bits[block[is_kept]]
@@ -42,31 +40,10 @@ def renumbered(polynomial: Polynomials, bits: Ints, size: int) -> Polynomials:
     return Polynomials(monomials, np.bincount(positions, np.concatenate(kept), len(monomials))[None] * 1.0)
 
 
-def helpful(polynomial: Polynomials, bits: Bools) -> Bools:
-    """Keep each connected cluster of set bits only if it lowers the polynomial, so that no answer harms."""
-    links, leaders, changes = [np.empty((0, 2), int)], [], []
-    for block, coefficients in _parts(polynomial):
-        is_on = bits[block].all(axis=1) & (coefficients != 0)
-        links += [block[is_on][:, [0, other]] for other in range(1, block.shape[1])]
-        leaders.append(block[is_on, 0])
-        changes.append(coefficients[is_on])
-    clusters = _components(np.concatenate(links), len(bits))
-    totals = np.bincount(clusters[np.concatenate(leaders)], np.concatenate(changes), len(bits))
-    return bits & (totals[clusters] < 0)
-
-
-def _parts(polynomial: Polynomials) -> Iterator[tuple[Ints, Floats]]:
-    """Yield the monomials of each degree with their coefficients."""
-    start = 0
-    for block in polynomial.monomials.blocks:
-        yield block, polynomial.coefficients[0, start : start + len(block)]
-        start += len(block)
-
-
 def _bonds(polynomial: Polynomials) -> tuple[Ints, Floats]:
     """Return the coupled pairs, and what each gains by agreeing while all other bits are random."""
     size, pairs, bonds = polynomial.monomials.dimension, [np.empty((0, 2), int)], [np.empty(0)]
-    for block, coefficients in _parts(polynomial):
+    for block, coefficients in terms_of(polynomial):
         for columns in combinations(range(block.shape[1]), 2):
             pairs.append(block[:, columns])
             bonds.append(-coefficients / 2 ** block.shape[1])
@@ -74,8 +51,3 @@ def _bonds(polynomial: Polynomials) -> tuple[Ints, Floats]:
         return pairs[1], bonds[1]
     keys, positions = np.unique(np.concatenate(pairs) @ [size, 1], return_inverse=True)
     return np.column_stack(np.divmod(keys, size)), np.bincount(positions, np.concatenate(bonds), len(keys))
-
-
-def _components(links: Ints, size: int) -> Ints:
-    graph = sparse.csr_array((np.ones(len(links)), tuple(links.T)), shape=(size, size))
-    return csgraph.connected_components(graph, directed=False)[1].astype(int)

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
+from ..._questions.question import Question
 from ..._regions.cubes import Grouping, SparseCubes
 from ..._settings import tuning
 from ..._steps.context import Context
@@ -35,6 +36,27 @@ def choices_of(context: Context) -> Choices | None:
     graph = functions.graph
     is_narrow = not graph.has_inner_sums and all(group.width <= tuning.FUSED_WIDTH for group in graph.groups)
     return _TermChoices(context) if is_narrow else None
+
+
+def choice_question(
+    kind: str, polynomial: Polynomials, origin: Floats, far: Floats, bit_of: Ints | None, context: Context
+) -> Question:
+    """Return the question in which a set bit takes its variables from ``far``.
+
+    ``bit_of`` has each variable's bit, or the number of bits for one that stays. None gives each free
+    variable its own.
+    """
+    origin, far, model = origin.copy(), far.copy(), context.model
+
+    def points(bits: Floats) -> Floats:
+        if bit_of is None:
+            is_taken = np.zeros((*bits.shape[:-1], model.size), bool)
+            is_taken[..., free_variables(context)] = bits
+        else:
+            is_taken = np.insert(bits, bits.shape[-1], 0, axis=-1)[..., bit_of]
+        return np.where(is_taken, far, origin)
+
+    return Question(kind, polynomial, points, model)
 
 
 def free_variables(context: Context) -> Ints:

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from ..._questions.question import Question
 from ..._runtime.checkpoint import Fields
 from ..._settings import tuning
 from ..._steps.context import Context
 from ..._steps.step import Agents, Moment, Step
 from ..._surrogates.polynomials import Polynomials
 from ..._types import Bools, Floats, Ints
-from .blocks import helpful, joined, renumbered
-from .choices import choices_of
+from .blocks import joined, renumbered
+from .choices import choice_question, choices_of
 from .lengths import Lengths
 
 
@@ -23,7 +24,7 @@ class Fusion(Step):
 
     def __init__(self, context: Context, lengths: Lengths) -> None:
         self._context, self._lengths = context, lengths
-        self._choices = context.part(choices_of) if context.oracle else None
+        self._choices = context.part(choices_of)
         self.honours = ("reduction", "vartype") if self._choices else ()
         self._earlier = np.empty((0, context.model.size))  # the best point, as the round began
 
@@ -65,10 +66,11 @@ class Fusion(Step):
             return origin
         context, free = self._context, self._choices.free
         polynomial, blocks = self._question(self._choices.between(origin, far), moment.rng)
-        bits = lowest_corner(context, polynomial, 1, tuning.FUSION_SWEEPS, moment.rng)
-        is_taken = np.zeros(len(origin), bool)
-        is_taken[free] = np.append(helpful(polynomial, bits), False)[blocks]
-        return np.where(is_taken, far, origin)
+        bit_of = np.full(len(origin), polynomial.monomials.dimension)
+        bit_of[free] = blocks
+        question = choice_question("fusion", polynomial, origin, far, bit_of, context)
+        taken = context.oracle.ask(question, moment.rng, sweeps=tuning.FUSION_SWEEPS).helpful()
+        return np.where(np.append(taken, False)[bit_of], far, origin)
 
     def _question(self, polynomial: Polynomials, rng: np.random.Generator) -> tuple[Polynomials, Ints]:
         """Return a polynomial that suits the oracle, and the bit in it that moves each variable."""
@@ -107,6 +109,4 @@ def lowest_corner(
     context: Context, polynomial: Polynomials, reads: int, sweeps: int, rng: np.random.Generator
 ) -> Bools:
     """Return the oracle's best answer to one question; no bit is set if it has none."""
-    assert context.oracle is not None
-    limit = context.capacity.comfortable
-    return context.oracle.lowest_corners(polynomial, reads, limit, context.run, rng, sweeps)[0][0, 0] > 0
+    return context.oracle.ask(Question("corner", polynomial), rng, reads=reads, sweeps=sweeps).best

@@ -7,6 +7,7 @@ from ..._settings import tuning
 from ..._steps.context import Context
 
 _MOST = 1e12
+_BILLED_GROWTH = 1.5  # lengths never shrink, so faster growth would overshoot and leave calls unused
 
 
 class Lengths:
@@ -23,21 +24,12 @@ class Lengths:
         """Set the next length. ``mix`` is the share of their distinct variables that fusion exchanged."""
         self._suits_fusion |= mix > self._good_mix
         growth = tuning.FUSED_GROWTH[not has_gained] if self._suits_fusion else tuning.LONE_GROWTH
-        if self._context.capacity.calls:
-            growth = min(max(1.0, self._lead()), 2.0 if self._context.is_timed else tuning.LONE_GROWTH)
+        if self._context.capacity.calls:  # anneals grow until the budget keeps up with their fusions
+            faster = _BILLED_GROWTH if self._context.is_timed else tuning.LONE_GROWTH
+            growth = 1.0 if self._context.oracle.is_affordable() else faster
         if self._context.is_timed:  # otherwise nothing would limit what a round costs
             self._longest = min(self._longest * tuning.LONGEST_GROWTH, _MOST)
         self.length = min(self.length * growth, self._longest)
-
-    def _lead(self) -> float:
-        """Return how much faster a billed oracle's calls run out than the time, or a local run's steps."""
-        context, run = self._context, self._context.run
-        assert context.oracle and context.capacity.calls
-        if context.is_timed and run.limits.max_time:
-            done = run.elapsed / run.limits.max_time
-        else:
-            done = run.tally.nit / (run.limits.maxiter or tuning.LEAST_STEPS)
-        return context.oracle.usage.calls.total() / context.capacity.calls / max(done, 1e-9)
 
     def save(self) -> dict[str, Any]:
         return {"length": self.length, "longest": self._longest, "suits_fusion": self._suits_fusion}

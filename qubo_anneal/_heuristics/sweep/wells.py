@@ -10,9 +10,9 @@ from ..._steps.context import Context
 from ..._steps.step import Agents, Moment, Step
 from ..._types import Floats
 from .anneal import Anneal
-from .choices import choices_of
+from .choices import choice_question, choices_of
 from .engine import Engine
-from .fusion import Fusion, lowest_corner
+from .fusion import Fusion
 
 
 def two_wells(points: Floats, spans: Floats) -> Floats:
@@ -55,8 +55,10 @@ class Wells(Step):
         point, far = np.clip(np.where(np.isnan(self._wells), best, self._wells), window.lower, window.upper)
         if context.capacity.is_remote:  # a QPU's answers are joined with the corner where no bit is set
             point, far = np.where(2 * best > point + far, [far, point], [point, far])
-        polynomial = choices.between(point, far)
-        bits = lowest_corner(context, polynomial, context.capacity.reads, tuning.WELL_SWEEPS, moment.rng)
+        question = choice_question("wells", choices.between(point, far), point, far, None, context)
+        bits = context.oracle.ask(
+            question, moment.rng, reads=context.capacity.reads, sweeps=tuning.WELL_SWEEPS
+        ).best
         point[choices.free[bits]] = far[choices.free[bits]]
         points = np.array([best, self._annealed(point, *tuning.WELL_MENDING, moment.rng)])
         parents = Agents(points, context.merit.evaluate(points))

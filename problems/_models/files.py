@@ -2,34 +2,39 @@
 
 import os
 import re
-from pathlib import Path
+import warnings
 
 from qubo_anneal._model.algebra import AlgebraicModel
 
-from .._text import MAX_FILE_BYTES, naming, read_text
+from .._text import decode, naming
+from .cqm import CQM_MARK, parse_cqm
 from .lp import parse_lp
+from .mps import parse_mps
+from .mps_lines import begins_as_mps
 from .nl import read_nl
+from .packing import read_unpacked, unpacked_path
 
 
 def read_model(path: str | os.PathLike[str]) -> AlgebraicModel:
-    """Read an AMPL ``.nl`` file (text or binary) or a CPLEX ``.lp`` file, as a model for ``minimize``.
+    """Read a model for ``minimize``: CPLEX's ``.lp``, MPS, AMPL's ``.nl`` or dimod's ``.cqm``.
 
-    The model's ``names`` are its variables, in the order of the result's ``x``. An ``.nl`` file takes
-    them from the ``.col`` file beside it, if there is one. A damaged file, or a feature that cannot be
-    solved, raises a ValueError that names the line.
+    Any of them may be compressed by gzip or xz. The model's ``names`` are its variables, in the order of
+    the result's ``x``. An ``.nl`` file takes them from the ``.col`` file beside it, if there is one. A
+    damaged file, or a feature that cannot be solved, raises a ValueError that names the line.
     """
-    if _is_binary_nl(path):
-        return read_nl(path, Path(path).read_bytes())
-    text = read_text(path)
-    if Path(path).suffix.lower() == ".nl" or re.match(r"g\d", text):
+    data, suffix = read_unpacked(path), unpacked_path(path).suffix.lower()
+    if data.startswith(b"DIMOD") or (suffix == ".cqm" and CQM_MARK.startswith(data[: len(CQM_MARK)])):
+        with naming(path):
+            return parse_cqm(data)
+    if re.match(rb"b[\d\s]", data):
+        return read_nl(path, data)
+    text = decode(data, path)
+    del data
+    if suffix == ".nl" or re.match(r"\s*g\d", text):
         return read_nl(path, text)
+    is_mps = begins_as_mps(text) or (suffix in (".mps", ".qps") and not re.match(r"(?i)\s*(\\|m[ai])", text))
     with naming(path):
-        return parse_lp(text)
-
-
-def _is_binary_nl(path: str | os.PathLike[str]) -> bool:
-    # A pipe has no size, and must not lose its first bytes. Too large a file is refused as text.
-    if not 0 < os.path.getsize(path) <= MAX_FILE_BYTES:
-        return False
-    with open(path, "rb") as file:
-        return re.fullmatch(rb"b[\d\s]", file.read(2)) is not None
+        model, doubts = parse_mps(text) if is_mps else parse_lp(text)
+    for doubt in doubts:
+        warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=2)
+    return model

@@ -39,6 +39,12 @@ class FunctionsBuilder:
         self._columns += columns
         self._coefficients += coefficients
 
+    def add_column(self, column: int, coefficients: dict[int, float]) -> None:
+        """Add one variable's coefficients, given by row."""
+        self._rows += coefficients
+        self._columns += [column] * len(coefficients)
+        self._coefficients += coefficients.values()
+
     def add_product(self, row: int, first: int | None, second: int | None, coefficient: float) -> None:
         """Add the product of two variables, of which either may be None to stand for 1."""
         if first is None:

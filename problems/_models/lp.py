@@ -22,9 +22,9 @@ _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 _INTEGER, _SEMI_CONTINUOUS = 1, 2  # the bits of an integrality code
 
 
-def parse_lp(text: str) -> AlgebraicModel:
+def parse_lp(text: str) -> tuple[AlgebraicModel, list[str]]:
     """Return the model, with its variables in the order of their first appearance."""
-    return _Parser().parse(text)
+    return _Parser().parse(text), []
 
 
 class _Parser:

@@ -17,6 +17,7 @@ from .functions import INFINITE_BOUND, FunctionsBuilder
 from .nl_expressions import ExpressionReader
 from .nl_header import HEADER_LINES, Header, parse_header, unsupported
 from .nl_records import BinaryRecords, Records, TextRecords
+from .packing import unpacked_path
 
 _SOS_SUFFIXES = ("sos", "sosno")
 _REAL_SUFFIX = 4  # a bit of a suffix's kind
@@ -25,7 +26,8 @@ _REAL_SUFFIX = 4  # a bit of a suffix's kind
 def read_nl(path: str | os.PathLike[str], content: str | bytes) -> AlgebraicModel:
     with naming(path):
         model = _Segments(*_open(content), len(content)).read()
-    columns = Path(path).with_suffix(".COL" if Path(path).suffix.isupper() else ".col")
+    path = unpacked_path(path)
+    columns = path.with_suffix(".COL" if path.suffix.isupper() else ".col")
     names = _names(columns, len(model.names))
     return replace(model, names=names) if names else model
 

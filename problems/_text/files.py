@@ -23,14 +23,17 @@ _MARKS = (
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """Return a file's text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    return decode(read_bytes(path), path)
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
     size = os.path.getsize(path)
     if size > MAX_FILE_BYTES:
         raise ValueError(
             f"{path} has {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}; use a smaller file"
         )
     with open(path, "rb") as file:
-        data = file.read(size or MAX_FILE_BYTES)  # a pipe has no size
-    return decode(data, path)
+        return file.read(size or MAX_FILE_BYTES)  # a pipe has no size
 
 
 def decode(data: bytes, path: str | os.PathLike[str]) -> str:
@@ -60,7 +63,7 @@ def _other_format(data: bytes) -> str:
     is_workbook = is_zip and (b"xl/workbook" in data or b"opendocument.spreadsheet" in data[:200])
     if is_workbook or data.startswith(b"\xd0\xcf\x11\xe0"):
         return "a spreadsheet's workbook; save the sheet as CSV"
-    if is_zip or data.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf")):
+    if is_zip or data.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf", b"BZh91AY", b"(\xb5/\xfd")):
         return "a compressed archive; unpack it first"
     if data.startswith((b"PAR1\x15", b"ARROW1\0")):
         return "a Parquet or Arrow file; save it as CSV"

@@ -16,7 +16,7 @@ from .output import INTERRUPTED, SOLVED, UNSOLVED, as_spreadsheet_text, check_de
 if TYPE_CHECKING:
     from .._model.algebra import AlgebraicModel
 
-SUMMARY = "Find a good point of a model in AMPL's .nl or CPLEX's .lp format."
+SUMMARY = "Find a good point of a model in an .lp, MPS, .nl or .cqm file."
 
 _FIELDS = "fun success feasible status message maxcv nfev nit oracle_calls samplers qpu_seconds"
 _MOST_SHOWN = 40
@@ -25,7 +25,7 @@ _LEAST_SHARE = 0.5  # of --max-time, for the search: starting Python alone would
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "example: qubo-anneal solve plant.nl --max-time 10 -o solution.csv"
-    parser.add_argument("file", metavar="FILE", help="an .nl file, text or binary, or an .lp file")
+    parser.add_argument("file", metavar="FILE", help="the model, which gzip or xz may have compressed")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the solution by name, as .csv or .json")
     add_search_arguments(parser)
 

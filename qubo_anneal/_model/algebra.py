@@ -2,11 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from .._objectives.functions import NO_PRODUCTS as NO_PRODUCTS
 from .._objectives.functions import Functions as Functions
 from .._objectives.functions import Products as Products
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .soft import SoftRows
 
 
@@ -26,6 +29,12 @@ class AlgebraicModel:
     start: Floats | None = None  # NaN for a variable with no starting value
     row_names: Sequence[Hashable] | None = None  # the user's label for each row
     soft: SoftRows | None = None  # ``objective`` includes their costs
+    is_spin: Bools | None = None  # each is stated here as the bit (s + 1) / 2, and is a spin in ``x``
+    ordered_sets: Sequence[Any] = ()  # special ordered sets, of type 1 or 2
+
+    def with_spins(self, point: Floats) -> Floats:
+        """Return the point with a spin for each bit that stands for one."""
+        return point.copy() if self.is_spin is None else np.where(self.is_spin, 2 * point - 1, point)
 
     def check_limits(self) -> None:
         for index in (self.lower > self.upper).nonzero()[0].tolist():

@@ -17,7 +17,7 @@ from .._types import Floats
 from .algebra import AlgebraicModel
 from .bounds import Box, name_symbols, read_bounds, read_start
 from .constraints import Constraints
-from .cqm import algebra_of_cqm, spins_of_bits
+from .cqm import algebra_of_cqm
 from .domain import Domain, read_domain
 from .model import Model
 from .presolve import substitute_objective
@@ -104,12 +104,11 @@ def _of_whole_model(source: Any, x0: Any, cardinality: Any, maximize: bool) -> M
     stated = replace(stated, maximize=stated.maximize or maximize)
     check_nonzeros(sum(part.linear.nnz + len(part.products.rows) for part in (stated.objective, stated.rows)))
     labels = list(stated.names if is_file else source.variables)
-    postsolve: Callable[[Floats], Floats] | None = None if is_file else spins_of_bits(source)
+    postsolve: Callable[[Floats], Floats] | None = stated.with_spins
     if x0 is not None:
-        shown = postsolve or (lambda point: point)
-        start = read_start(x0, Box(shown(stated.lower), shown(stated.upper), labels))
+        start = read_start(x0, Box(stated.with_spins(stated.lower), stated.with_spins(stated.upper), labels))
         stated = replace(stated, start=np.maximum(start, stated.lower))  # a spin of -1 is the bit 0
-    if is_file and cardinality is None and not stated.soft:
+    if is_file and cardinality is None and not stated.soft and stated.is_spin is None:
         stated, postsolve = substitute_objective(stated)
 
     domain = read_domain(Box(stated.lower, stated.upper, labels), stated.integrality, cardinality)
@@ -150,8 +149,6 @@ def _rows_of(stated: AlgebraicModel, domain: Domain, window: Domain, is_file: bo
     sizes = np.abs(limits[:, np.append(linear, others)]).min(axis=0)
     tolerance = _FILE_TOLERANCE * np.maximum(sizes, 1) if is_file else None
     matrix = rows.linear[linear]
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
     return Constraints(
         matrix, rows.take(others), (), lower, upper, window, (domain.lower, domain.upper), tolerance
     )

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from .._objectives.functions import Functions
+from .._objectives.functions import Functions, canonical
 from .._types import Floats, Ints
 from .callables import FunctionRows, Prober
 from .domain import Domain
@@ -40,6 +40,9 @@ class Constraints:
     bounds: tuple[Floats, Floats]  # which no probe of a function leaves
     stated_tolerance: Floats | None = None
     _watchers: list[Callable[[], None]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "matrix", canonical(self.matrix))
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -92,13 +95,15 @@ class Constraints:
         return np.concatenate([self.matrix.data, *exact, *(prober.slopes(point) for prober in self.probers)])
 
     def jacobian(self, point: Floats) -> sparse.csr_array:
-        return sparse.csr_array((self.slopes(point), self.pattern[1], self._starts), (len(self), len(point)))
+        """Return a matrix that shares no array with another, so that the caller may change it."""
+        entries = self.slopes(point), self.pattern[1].copy(), self._starts.copy()
+        return sparse.csr_array(entries, (len(self), len(point)))
 
     def tree(self, row: int) -> Node:
         """Return a linear or an algebraic row as an expression."""
         if row >= self.num_linear:
             return self.algebraic.tree(row - self.num_linear)
-        return Functions(np.zeros(self.num_linear), self.matrix).tree(row)
+        return self._linear.tree(row)
 
     def excess(self, values: Floats) -> Floats:
         """Return how far each value is above its upper limit, or (negative) below its lower one."""
@@ -153,6 +158,10 @@ class Constraints:
                 spread, np.median(np.abs(self.probes - np.median(self.probes, axis=0)), axis=0)
             )
         return np.where(spread > 0, spread, 1.0)
+
+    @cached_property
+    def _linear(self) -> Functions:
+        return Functions(np.zeros(self.num_linear), self.matrix)
 
     @cached_property
     def _magnitudes(self) -> sparse.csr_array:

@@ -1,6 +1,6 @@
 """dimod's constrained quadratic models in our algebra. A spin s is searched as the bit (s + 1) / 2."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import dimod
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._objectives.functions import Functions, Products
-from .._types import Bools, Floats
+from .._types import Bools
 from .algebra import AlgebraicModel
 from .soft import SoftRows
 
@@ -51,12 +51,8 @@ def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel, maximize: bool = False)
         row_upper[hard],
         row_names=[name for name, is_wish in zip(cqm.constraints, is_soft, strict=True) if not is_wish],
         soft=soft,
+        is_spin=is_spin if is_spin.any() else None,
     )
-
-
-def spins_of_bits(cqm: dimod.ConstrainedQuadraticModel) -> Callable[[Floats], Floats]:
-    is_spin = _is_spin(cqm)
-    return lambda point: np.where(is_spin, 2 * point - 1, point)
 
 
 def _functions(models: Sequence[Any], labels: list[Any], is_spin: Bools) -> Functions:

@@ -31,6 +31,20 @@ class Products(NamedTuple):
 NO_PRODUCTS = Products(np.empty(0, int), np.empty(0, int), np.empty(0, int), np.empty(0))
 
 
+def canonical(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return the matrix with sorted indices, and no repeated or zero entries.
+
+    SciPy brings a matrix to this form in place, even in a call that only reads it. That scrambles whatever
+    shares just one of its arrays. A matrix that has the form already is safe to share.
+    """
+    if matrix.has_canonical_format and matrix.data.all():
+        return matrix
+    matrix = matrix.copy()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
 @dataclass(frozen=True)
 class Functions:
     """Functions of x, each the sum of a constant, a linear part, its products, and its tree if it has one."""
@@ -39,6 +53,9 @@ class Functions:
     linear: sparse.csr_array
     products: Products = NO_PRODUCTS
     trees: Mapping[int, Node] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "linear", canonical(self.linear))
 
     @classmethod
     def of_trees(cls, trees: Sequence[Node], size: int) -> Functions:

@@ -89,4 +89,4 @@ def monomials(inputs: Sequence[Ints], factors: Floats, outputs: Ints, slots: tup
     """Return the terms that are each a factor times the product of the inputs that ``slots`` lists."""
     width = len(inputs)
     program = [Instruction(MULTIPLY, (slot, width + position)) for position, slot in enumerate(slots)]
-    return TermGroup(program, width + len(slots), np.array(inputs, int), [factors], outputs, 0)
+    return TermGroup(program, width + len(slots), np.array(inputs, int), [factors.copy()], outputs, 0)

@@ -69,3 +69,9 @@ def test_a_cqm_of_spins_bits_and_integers_against_enumeration():
 def test_crossed_limits_are_refused(read, part, message):
     with pytest.raises(ValueError, match=message):
         qa.minimize(read(f"Min\n x\n{part}\nEnd", ".lp"))
+
+
+def test_an_objective_whose_row_lists_its_variables_in_another_order(read):
+    text = "Max\n 10 a + b - cost\nst\n cost - 2 a - 3 b = 0\n a + b <= 1\nBounds\n cost free\nEnd"
+    result = qa.minimize(read(text, ".lp"), maxiter=5, rng=0)
+    assert (result.fun, *result.x) == approx((8, 1, 0, 2), abs=1e-8)

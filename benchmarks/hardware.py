@@ -22,7 +22,7 @@ from families import make_instance
 
 import qubo_anneal as qa
 from qubo_anneal._qpu.backend import QPUBackend
-from qubo_anneal._qpu.embedder import Embedder
+from qubo_anneal._qpu.embedding.embedder import Embedder
 
 TESTS = Path(__file__).resolve().parents[1] / "tests" / "hardware"
 sys.path.append(str(TESTS.parents[1]))
@@ -88,7 +88,7 @@ def clocked(owner: type, name: str) -> Iterator[list[float]]:
 def on_qpu(service: StandIn, *problem: Any) -> tuple[Any, list[str]]:
     """Return a default run, and its costs. CPU time a job is ours and Ocean's, without the stand-in's."""
     before, charged = service.cpu_seconds, service.charged
-    with clocked(QPUBackend, "_step") as steps, clocked(Embedder, "whole") as searches:
+    with clocked(QPUBackend, "_step") as steps, clocked(Embedder, "embedding") as searches:
         result = qa.minimize(*problem, sampler="qpu", rng=0)
     report, own = result.qpu, sum(steps) - sum(searches) - (service.cpu_seconds - before)
     return result, [
@@ -168,7 +168,7 @@ def deadlines(quick: bool) -> None:
         with (
             serving(*(QUICK_CHIPS if quick else CHIPS)[0]),
             EmbeddingComposite(DWaveSampler()) as sampler,
-            clocked(Embedder, "whole") as searches,
+            clocked(Embedder, "embedding") as searches,
             clocked(Embedder, "layout") as layouts,
         ):
             result, seconds = timed(lambda: qa.minimize(*one, sampler=sampler, max_time=max_time, rng=0))

@@ -18,7 +18,7 @@ if _TYPE_CHECKING:
     from ._least_squares import least_squares as least_squares
     from ._minimize import minimize as minimize
     from ._objectives.quadratic import Quadratic as Quadratic
-    from ._qpu.meter import MeteredComposite as MeteredComposite
+    from ._qpu.billing.meter import MeteredComposite as MeteredComposite
     from ._qpu.noisy import NoisyQPUSampler as NoisyQPUSampler
     from ._samplers.annealing import SimulatedAnnealingSampler as SimulatedAnnealingSampler
     from ._samplers.quantized import QuantizedSearchSampler as QuantizedSearchSampler
@@ -57,7 +57,7 @@ _HOMES = {
     "gradient_circuit": "._stochastic.circuit",
     "inverse_transform_sample": "._stochastic.sampling",
     "metropolis_hastings": "._stochastic.sampling",
-    "MeteredComposite": "._qpu.meter",
+    "MeteredComposite": "._qpu.billing.meter",
     "NoisyQPUSampler": "._qpu.noisy",
     "problems": ".problems",
     "reductions": ".reductions",

@@ -9,7 +9,7 @@ from ._oracle.descent import DescentBackend
 from ._oracle.family import billed_keywords, billed_within, structure_within, takes_qpu
 from ._oracle.samplers import NoSampler, choose_sampler
 from ._qpu import client
-from ._qpu.budget import DEFAULT_CAP, Budget
+from ._qpu.billing.budget import DEFAULT_CAP, Budget
 from ._runtime.run import Run
 
 
@@ -23,13 +23,21 @@ class Connection:
         if name == "qpu" and not self._opens_qpu:
             raise ValueError(f"sampler='qpu' cannot run: {client.NO_TOKEN}. Until then, use 'auto' or 'neal'")
         self._chosen = choose_sampler(sampler)  # for "auto" and "qpu", the local one
-        self.has_oracle = True
         self._falls_back = name == "auto"
         self._budget = Budget(cap)
         self._session: Any = None
-        self._guest: Any = None  # a QPU that we opened for the sampler to use
+        self._workflow_qpu: Any = None  # a QPU that we opened for the sampler to use
         self._is_billed = self._opens_qpu or billed_within(self._chosen) is not None
         self.uses_qpu = self._is_billed or takes_qpu(self._chosen)
+
+    @property
+    def has_oracle(self) -> bool:
+        return True
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_guest" in state:  # version 0.2 pickled it, with embeddings that we now keep in another form
+            state |= {"_workflow_qpu": state.pop("_guest"), "_session": None}
+        vars(self).update(state)
 
     @property
     def sampler(self) -> Any:
@@ -53,15 +61,15 @@ class Connection:
         deadline = run.started + (run.limits.max_time or float("inf"))
         if not self._is_billed and structure_within(self._chosen) is None:
             if takes_qpu(self._chosen) and parameters.get("qpu_sampler") is None and client.has_token():
-                self._guest = self._guest or client.open_qpu(deadline)
-                parameters = {**parameters, "qpu_sampler": self._guest}
+                self._workflow_qpu = self._workflow_qpu or client.open_qpu(deadline)
+                parameters = {**parameters, "qpu_sampler": self._workflow_qpu}
             if not billed_keywords(parameters):
                 return local_backend(self._chosen, parameters, vartype, usage)
-            from ._qpu.guest import GuestBackend
+            from ._qpu.workflow import WorkflowBackend
 
-            return GuestBackend(self._chosen, parameters, vartype, usage, run, self._budget, share)
+            return WorkflowBackend(self._chosen, parameters, vartype, usage, run, self._budget, share)
         from ._qpu.backend import QPUBackend
-        from ._qpu.settings import OWN_KEYWORDS
+        from ._qpu.jobs.settings import OWN_KEYWORDS
 
         session, fallback = self._open(deadline), None
         if self._falls_back:  # one program runs on both, so each gets the keywords that are its own
@@ -78,8 +86,13 @@ class Connection:
 
     def close(self) -> None:
         """Close what was opened here, and nothing of the user's."""
-        session, guest, self._session, self._guest = self._session, self._guest, None, None
-        client.close_qpu(guest)
+        session, workflow_qpu, self._session, self._workflow_qpu = (
+            self._session,
+            self._workflow_qpu,
+            None,
+            None,
+        )
+        client.close_qpu(workflow_qpu)
         if session is not None and self._opens_qpu:
             client.close_qpu(session.sampler)
 

@@ -41,10 +41,10 @@ def _sample_on_qpu(bqm: Any, qpu_seconds: float, num_reads: int) -> Any:
     from dwave.system import EmbeddingComposite, FixedEmbeddingComposite
 
     from .._connection import Connection
+    from .._qpu.billing.meter import MeteredComposite
     from .._qpu.chip import Chip
-    from .._qpu.embedder import embedding_of
+    from .._qpu.embedding.embedder import embedding_of
     from .._qpu.faults import Kind, diagnose
-    from .._qpu.meter import MeteredComposite
 
     spins = bqm.change_vartype("SPIN", inplace=False)
     with closing(Connection("qpu")) as connection:

@@ -49,9 +49,9 @@ def _read(args: argparse.Namespace) -> Any:
 
 
 def _describe(sampler: Any) -> dict[str, Any]:
-    from .._qpu.budget import DEFAULT_CAP
+    from .._qpu.billing.budget import DEFAULT_CAP
     from .._qpu.chip import Chip
-    from .._qpu.hardware import hardware_of
+    from .._qpu.embedding.hardware import hardware_of
 
     chip = Chip(sampler)
     keywords = chip.keywords(1, {})
@@ -73,7 +73,7 @@ def _describe(sampler: Any) -> dict[str, Any]:
 def _one_job(sampler: Any, bqm: Any) -> dict[str, Any]:
     """Return the facts of the one job that ``sample`` would send."""
     from .._qpu.chip import Chip
-    from .._qpu.embedder import embedding_of
+    from .._qpu.embedding.embedder import embedding_of
 
     chip, facts = Chip(sampler), {"command": "sample", "variables": len(bqm), "is_complete": True}
     if not (len(bqm) and (found := embedding_of(chip, bqm))):

@@ -12,7 +12,7 @@ import numpy as np
 from .._questions.qubos import Models
 from .._runtime.run import Run
 from .._types import Floats
-from .effort import QUENCH, Schedule, SweepTimer, full_anneal
+from .effort import QUENCH, BetaSchedule, SweepTimer, full_anneal
 from .samplers import Capacity, capacity_of, listed_keywords
 
 # Shares of the time that is left. An answer that comes after ``max_time`` is lost.
@@ -27,6 +27,10 @@ class Usage:
     qpu_seconds: float = 0.0
     totals: dict[str, float] = field(default_factory=dict)  # whatever else a backend adds up
     jobs: list[dict[str, Any]] = field(default_factory=list)  # facts about each that a remote solver took
+
+    def add(self, **amounts: Any) -> None:
+        for name, amount in amounts.items():
+            self.totals[name] = self.totals.get(name, 0.0) + float(amount)
 
 
 class Backend(Protocol):
@@ -71,11 +75,11 @@ class SamplerBackend:
                 self._timer.record(anneal.sweeps, reads, batch, time.perf_counter() - began)
             yield bits.reshape(len(bits), len(batch), models.size).transpose(1, 0, 2)
 
-    def _fitted(self, models: Models, sweeps: int, affordable: float, run: Run, share: float) -> Schedule:
+    def _fitted(self, models: Models, sweeps: int, affordable: float, run: Run, share: float) -> BetaSchedule:
         """Return an anneal that ends within ``share`` of the time that is left."""
         return full_anneal(models, max(1, int(min(sweeps, _CAUTION * affordable))))
 
-    def _call(self, models: Models, reads: int, anneal: Schedule, rng: np.random.Generator) -> Floats:
+    def _call(self, models: Models, reads: int, anneal: BetaSchedule, rng: np.random.Generator) -> Floats:
         linear, couplings = models.side_by_side(self._vartype)
         bqm = dimod.BinaryQuadraticModel.from_numpy_vectors(linear, couplings, 0.0, self._vartype)
         sampleset = self._sampler.sample(
@@ -87,7 +91,7 @@ class SamplerBackend:
         return {}
 
     def _own_keywords(
-        self, size: int, reads: int, anneal: Schedule, rng: np.random.Generator
+        self, size: int, reads: int, anneal: BetaSchedule, rng: np.random.Generator
     ) -> dict[str, Any]:
         """Return our settings for those keywords that the sampler lists and the user has not settled."""
         own: dict[str, Any] = {"seed": _seed(rng), "num_reads": reads}
@@ -107,14 +111,14 @@ class SamplerBackend:
 class NealBackend(SamplerBackend):
     """neal's compiled annealer, without the Python wrapper, which spends twice as long on sorting labels."""
 
-    def _fitted(self, models: Models, sweeps: int, affordable: float, run: Run, share: float) -> Schedule:
+    def _fitted(self, models: Models, sweeps: int, affordable: float, run: Run, share: float) -> BetaSchedule:
         """This anneal can be hurried as it goes, and so may aim closer to the limit."""
         if run.limits.max_time is None or sweeps < affordable / 2 or affordable < _LEAST_HURRIED:
             return super()._fitted(models, sweeps, affordable, run, share)
         deadline = time.perf_counter() + _HURRIED_SHARE * share * (run.limits.max_time - run.elapsed)
         return replace(full_anneal(models, int(min(sweeps, 1.5 * affordable))), deadline=deadline)
 
-    def _call(self, models: Models, reads: int, anneal: Schedule, rng: np.random.Generator) -> Floats:
+    def _call(self, models: Models, reads: int, anneal: BetaSchedule, rng: np.random.Generator) -> Floats:
         from dwave.samplers.sa.simulated_annealing import simulated_annealing
 
         linear, couplings = models.side_by_side(dimod.SPIN)

@@ -21,7 +21,7 @@ _CLOSING_SWEEPS = 3  # at zero temperature, so that every read ends at a local m
 
 
 @dataclass(frozen=True)
-class Schedule:
+class BetaSchedule:
     """A schedule of inverse temperatures, for a model in spins."""
 
     sweeps: int
@@ -53,17 +53,17 @@ class Schedule:
 
 
 # For cubes, whose typical coupling is 1. A short anneal will do: the next cube is a fresh chance.
-QUENCH = Schedule(10, (0.5, 100.0))
+QUENCH = BetaSchedule(10, (0.5, 100.0))
 
 
-def full_anneal(models: Models, sweeps: int) -> Schedule:
+def full_anneal(models: Models, sweeps: int) -> BetaSchedule:
     """Return an anneal from where the most strongly coupled spins melt to where the weakest freeze."""
     squares = np.square(models.quadratic / 4)
     fields = np.sqrt(sum(scatter_sum(end, squares, models.size) for end in (models.rows, models.cols)))
     if not fields.any():
-        return Schedule(sweeps, QUENCH.beta_range)
+        return BetaSchedule(sweeps, QUENCH.beta_range)
     weak, strong = np.quantile(fields[fields > 1e-6 * fields.max()], [0.1, 0.9])
-    return Schedule(sweeps, (float(1 / (_HOT * strong)), float(1 / (_COLD * weak))))
+    return BetaSchedule(sweeps, (float(1 / (_HOT * strong)), float(1 / (_COLD * weak))))
 
 
 class SweepTimer:

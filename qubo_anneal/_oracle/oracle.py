@@ -14,7 +14,7 @@ from .._types import Bools, Floats, Ints
 from .answers import Answer, ranking, uncoupled_reads
 from .backends import Backend, Usage
 from .samplers import Capacity
-from .watching import Call, Watcher
+from .watching import SamplerCall, Watcher
 
 
 class Oracle:
@@ -81,7 +81,7 @@ class Oracle:
             is_filled[batch, : order.shape[1]] = is_new
             if self._watcher:
                 method = self._reducer.method
-                self._watcher.see(Call(asked, method, models, batch, rows, reads, sweeps, is_coupled))
+                self._watcher.see(SamplerCall(asked, method, models, batch, rows, reads, sweeps, is_coupled))
         return Answer(polynomials, bits, is_filled)
 
     def lowest_corners(

@@ -14,7 +14,7 @@ from .._types import Floats
 
 
 @dataclass(frozen=True)
-class Call:
+class SamplerCall:
     """The part of a question that some of its agents had answered together."""
 
     question: Question  # as it was cut to fit the sampler
@@ -30,7 +30,7 @@ class Call:
 class Watcher:
     """It must change nothing that it is shown, and draw no random number of the run's."""
 
-    def see(self, call: Call) -> None:
+    def see(self, call: SamplerCall) -> None:
         raise NotImplementedError
 
 
@@ -38,7 +38,7 @@ class _UserFunction(Watcher):
     def __init__(self, function: Callable[[Question, dimod.SampleSet], Any]) -> None:
         self._function = function
 
-    def see(self, call: Call) -> None:
+    def see(self, call: SamplerCall) -> None:
         for agent, rows in enumerate(call.rows, call.agents.start):
             question = share_of(call.question, agent, call.reduction)
             bqm = question.bqm

@@ -12,17 +12,17 @@ from .._oracle.samplers import Capacity
 from .._questions.qubos import Models
 from .._runtime.run import Run, Status, Stop
 from .._types import Bools, Floats
+from .billing.idleness import Idleness
 from .chip import Chip
-from .dispatch import Dispatcher, Order
-from .embedder import Embedder
-from .finishing import finished
-from .idleness import Idleness
-from .packing import Packing
-from .pieces import Pieces
-from .report import add, compare, report
+from .embedding.cache import Embedding
+from .embedding.embedder import Embedder
+from .embedding.pieces import Pieces
+from .jobs.dispatch import Dispatcher, Order
+from .jobs.finishing import finished
+from .jobs.packing import Packing
+from .jobs.report import compare, report
+from .jobs.settings import Settings
 from .session import Session
-from .settings import Settings
-from .wholes import Whole
 
 _QUBITS_PER_SPIN = 8  # in a job full of middling pieces, unused qubits included
 
@@ -107,23 +107,23 @@ class QPUBackend:
                 self._adopt(self._session.chip)
             seconds = (run.limits.max_time or math.inf) - run.elapsed
             is_lasting = is_large and not self.capacity.is_outgrown  # later questions will have its graph
-            whole = self._embedder.whole(models, pieces, seconds, is_lasting=is_lasting)
+            embedding = self._embedder.embedding(models, pieces, seconds, is_lasting=is_lasting)
             keywords = self._chip.keywords(reads, self._settings.passed, seconds)
-            wave = self._dispatcher.send(self._orders(pieces, is_open.copy(), whole, keywords, rng))
+            wave = self._dispatcher.send(self._orders(pieces, is_open.copy(), embedding, keywords, rng))
             samples: dict[Packing, list[Floats]] = {}
             for order, job in wave:
                 if job.fault is None:
                     rows, broken = order.packing.read(job.sampleset, order.signs, rng)
                     samples.setdefault(order.packing, []).append(rows)
                     chains = len(order.packing.lengths)
-                    add(self._usage, chains=chains, broken_chains=broken * chains)
+                    self._usage.add(chains=chains, broken_chains=broken * chains)
             for packing, batches in samples.items():
                 bits[:, packing.spins] = self._finished(packing, np.vstack(batches), reads, rng)
                 is_open[packing.pieces] = False
-                add(self._usage, cut_questions=is_large and packing.is_partial)
+                self._usage.add(cut_questions=is_large and packing.is_partial)
             self._note_cuts()
             self._dispatcher.recover([job for _, job in wave])
-        add(self._usage, spins=models.linear.size, fixed_spins=pieces.num_fixed)
+        self._usage.add(spins=models.linear.size, fixed_spins=pieces.num_fixed)
         self._idleness.note_question(needs_job=bool(len(pieces)))
         return pieces.assembled(bits), ~np.isin(np.arange(len(models)), pieces.agents[is_open])
 
@@ -131,15 +131,15 @@ class QPUBackend:
         self,
         pieces: Pieces,
         wanted: Bools,
-        whole: Whole | None,
+        embedding: Embedding | None,
         keywords: dict[str, Any],
         rng: np.random.Generator,
     ) -> Iterator[Order]:
         """Yield jobs until each wanted piece is in one, and that one under each spin reversal."""
         chip, settings = self._chip, self._settings
         while wanted.any():
-            layout = self._embedder.layout(pieces, wanted, whole, keywords.get("num_reads", 1), rng)
-            packing = Packing(chip, pieces, layout, settings)
+            placement = self._embedder.placement(pieces, wanted, embedding, keywords.get("num_reads", 1), rng)
+            packing = Packing(chip, pieces, placement, settings)
             wanted[packing.pieces] = False
             for _ in range(max(1, settings.transforms)):
                 signs, own = packing.reversal(rng), dict[str, Any]()

@@ -15,11 +15,11 @@ from .._oracle.family import (
     qpu_within,
     structure_within,
 )
-from .hardware import hardware_of
-from .meter import MeteredComposite
-from .prices import estimate_seconds, is_hybrid, time_limit
+from .billing.meter import MeteredComposite
+from .billing.prices import estimate_seconds, is_hybrid, time_limit
+from .embedding.cache import EmbeddingCache
+from .embedding.hardware import hardware_of
 from .stack import peeled
-from .wholes import Wholes
 
 _READS = 20  # they add about a quarter to the cost of programming the chip
 _LABEL = "qubo-anneal"
@@ -39,7 +39,7 @@ class Chip:
         self.qpu, self.billed = qpu_within(sampler), billed_within(sampler)
         structure = structure_within(sampler)
         self.hardware = None if structure is None else hardware_of(structure)
-        self.wholes = None if self.hardware is None else Wholes(self.hardware, self.stack.finder)
+        self.embeddings = None if self.hardware is None else EmbeddingCache(self.hardware, self.stack.finder)
         self._family = list(family_of(sampler))
         self._is_bare = structure is self.qpu  # our variables are the solver's own
         # Nothing between us and the solver changes a job.
@@ -66,6 +66,12 @@ class Chip:
             return min(_HEURISTIC_SIZE, math.ceil(_HEURISTIC_SHARE * clique))
         return clique
 
+    @property
+    def is_scaled_by_us(self) -> bool:
+        """A composite may take biases out of range, so then the solver must scale."""
+        # Ocean's mock warns of each keyword that it does not act on.
+        return self.is_plain and "auto_scale" in getattr(self.qpu, "mocked_parameters", ["auto_scale"])
+
     @cached_property
     def _is_mined(self) -> bool:
         """Whether a composite calls minorminer, with no settings of the user's."""
@@ -82,9 +88,7 @@ class Chip:
         The run has ``seconds`` left.
         """
         own: dict[str, Any] = {"num_reads": self._reads(reads, given), "label": _LABEL}
-        # A composite may take biases out of range, so then the solver must scale. And Ocean's mock warns of
-        # each keyword that it does not act on.
-        if self.is_plain and "auto_scale" in getattr(self.qpu, "mocked_parameters", ["auto_scale"]):
+        if self.is_scaled_by_us:
             own["auto_scale"] = False
         if self.hardware is None and self._is_mined:
             own["embedding_parameters"] = {"timeout": max(0.0, min(seconds, _HEURISTIC_SECONDS))}

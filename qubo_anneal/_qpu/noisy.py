@@ -13,8 +13,8 @@ from dwave.system.testing import MockDWaveSampler
 
 from .._checks import by_name, whole_number
 from .._runtime.run import make_rng
-from .limits import check_parameters, is_reverse, schedule_of
-from .prices import estimate_seconds, typical_timing
+from .billing.prices import estimate_seconds, typical_timing
+from .limits import check_parameters, is_reverse, schedule_of, with_lists
 
 _DEFAULT_SIZES = {"pegasus": 6, "zephyr": 4}
 _SWEEPS = 100
@@ -74,7 +74,7 @@ class NoisyQPUSampler(MockDWaveSampler):
     @dimod.bqm_structured
     def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:
         """Sample as ``DWaveSampler`` does. The energies are those of ``bqm``, without the noise."""
-        limits, rng = self.properties, self._rng
+        limits, rng, parameters = self.properties, self._rng, with_lists(parameters)
         check_parameters(limits, parameters)
         reads = whole_number("num_reads", parameters.get("num_reads", 1))
         microseconds = 1e6 * estimate_seconds(self, len(bqm), parameters)

@@ -7,9 +7,9 @@ from typing import Any
 import dimod
 
 from .._oracle.family import billed_within, family_of
-from .budget import Budget
+from .billing.budget import Budget
+from .billing.meter import MeteredComposite
 from .chip import Chip
-from .meter import MeteredComposite
 from .secrets import hide
 
 _PATIENCE = 30.0  # seconds until a job counts as stuck

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .meter import MeteredComposite
+from .billing.meter import MeteredComposite
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from dwave.system.coupling_groups import coupling_groups
 
 PARAMETERS = (
     "num_reads auto_scale annealing_time answer_mode anneal_schedule initial_state reinitialize_state "
-    "fast_anneal h_gain_schedule programming_thermalization readout_thermalization"
+    "fast_anneal flux_biases h_gain_schedule programming_thermalization readout_thermalization"
 )
 # Advantage2 takes about 34 ms to program, with the millisecond that Ocean adds for cooling.
 ADVANTAGE2_TIMING = qpu_problem_timing_data() | {"typical_programming_time": 33_000.0}
@@ -63,6 +63,8 @@ class Solver:
             "annealing_time_range": [0.5, 2000.0],
             "fast_anneal_time_range": [0.005, 2000.0],
             "max_anneal_schedule_points": 12,
+            "max_h_gain_schedule_points": 20,
+            "h_gain_schedule_range": [-3.0, 3.0],
             "programming_thermalization_range": [0.0, 10000.0],
             "readout_thermalization_range": [0.0, 10000.0],
             "problem_run_duration_range": [0.0, 1e6],
@@ -160,7 +162,9 @@ class Solver:
         points = params.get("anneal_schedule", [[0, 0], [params.get("annealing_time", 20), 1]])
         is_fast = params.get("fast_anneal")
         least, most = self.properties["fast_anneal_time_range" if is_fast else "annealing_time_range"]
-        longest = 2 if is_fast else self.properties["max_anneal_schedule_points"]
+        longest = (
+            2 if is_fast else self.properties["max_anneal_schedule_points"] + ("initial_state" in params)
+        )
         require(2 <= len(points) <= longest, "The number of points in the schedule is out of range")
         times, fractions = np.array(points, float).T
         require(times[0] == 0 and least <= times[-1] <= most, "The annealing time is out of range")
@@ -171,6 +175,10 @@ class Solver:
         require(is_forward or (fractions[0] == 1 and not is_fast), "The schedule is of no known kind")
         require(is_forward != ("initial_state" in params), "initial_state goes with a reverse anneal")
         require(not (is_fast and "h_gain_schedule" in params), "A fast anneal takes no gain")
+        moments, gains = np.array(params.get("h_gain_schedule", [[0, 1], [times[-1], 1]]), float).T
+        require(moments[0] == 0 and moments[-1] == times[-1], "The gain must last as long as the anneal")
+        require(abs(gains).max() <= self.properties["h_gain_schedule_range"][1], "The gain is out of range")
+        require("flux_biases" not in params or not params.get("auto_scale", True), "Flux biases do not scale")
         return times, fractions
 
 

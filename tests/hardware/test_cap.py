@@ -19,7 +19,7 @@ from minorminer.busclique import find_clique_embedding
 
 import qubo_anneal as qa
 from qubo_anneal import problems
-from qubo_anneal._qpu.budget import Budget
+from qubo_anneal._qpu.billing.budget import Budget
 
 from .stand_in import TOKEN
 

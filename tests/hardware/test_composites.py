@@ -10,7 +10,7 @@ from dwave.system import DWaveCliqueSampler, DWaveSampler, EmbeddingComposite, F
 from minorminer.busclique import find_clique_embedding
 
 import qubo_anneal as qa
-from qubo_anneal._qpu import budget
+from qubo_anneal._qpu.billing import budget
 from qubo_anneal._runtime.run import Status
 
 from .questions import ask, energies, glasses, lowest
@@ -154,7 +154,7 @@ def test_jobs_under_spin_reversal_are_cancelled(serve, glass, hides_it):
 
 
 def test_a_job_that_is_still_being_submitted_is_cancelled(serve, glass, monkeypatch):
-    service, future = serve(), budget.Job.future
+    service, future = serve(), budget.BilledJob.future
     service.lasting_fault = "held"
 
     def run_out_of_time(job):
@@ -166,8 +166,8 @@ def test_a_job_that_is_still_being_submitted_is_cancelled(serve, glass, monkeypa
             service.may_reply.set()
         return future(job)
 
-    monkeypatch.setattr(budget.Job, "done", run_out_of_time)
-    monkeypatch.setattr(budget.Job, "future", reply_once_abandoned)
+    monkeypatch.setattr(budget.BilledJob, "done", run_out_of_time)
+    monkeypatch.setattr(budget.BilledJob, "future", reply_once_abandoned)
     monkeypatch.setattr(budget, "_NAPS_FOR_AN_ID", 10**6)
     result = glass.minimize(max_time=STALL_SECONDS / 2)
     assert result.status == Status.MAX_TIME and service.cancelled == ["0"]

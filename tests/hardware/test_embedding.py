@@ -16,12 +16,12 @@ from hypothesis import strategies as st
 from minorminer.busclique import busgraph_cache
 
 import qubo_anneal as qa
-from qubo_anneal._qpu import cliques
 from qubo_anneal._qpu.chip import Chip
-from qubo_anneal._qpu.embedder import Embedder
-from qubo_anneal._qpu.packing import Packing
-from qubo_anneal._qpu.pieces import Pieces
-from qubo_anneal._qpu.settings import Settings
+from qubo_anneal._qpu.embedding import cliques
+from qubo_anneal._qpu.embedding.embedder import Embedder
+from qubo_anneal._qpu.embedding.pieces import Pieces
+from qubo_anneal._qpu.jobs.packing import Packing
+from qubo_anneal._qpu.jobs.settings import Settings
 from qubo_anneal._questions.qubos import Models
 
 from .questions import ask, corners, energies, glasses, lowest
@@ -67,7 +67,7 @@ def test_eight_agents_of_ten_spins_share_jobs_and_reach_their_ground_states(serv
 def test_each_piece_fills_the_range_whatever_its_scale():
     models = glasses(3, 8, np.array([[1e-9], [1.0], [1e9]]) * glasses(3, 8).quadratic)
     pieces, chip, rng = Pieces(models), Chip(qa.NoisyQPUSampler(size=3, seed=0)), np.random.default_rng(0)
-    layout = Embedder(chip, {}).layout(pieces, np.ones(3, bool), None, 1000, rng)
+    layout = Embedder(chip, {}).placement(pieces, np.ones(3, bool), None, 1000, rng)
     packing = Packing(chip, pieces, layout, Settings(chip, {}))
     bqm = packing.bqm(packing.reversal(rng))
     parts = list(dimod.traversal.connected_components(bqm))

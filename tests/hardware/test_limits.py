@@ -1,5 +1,6 @@
 """What D-Wave's documentation forbids is refused: by the stand-in, by NoisyQPUSampler, and before a run."""
 
+import numpy as np
 import pytest
 from dwave.system import DWaveSampler
 
@@ -20,6 +21,10 @@ FORBIDDEN = [
     {"anneal_schedule": [[0, 0], [0.01, 0.5], [9, 1]]},
     {"anneal_schedule": [[0, 0], [3000, 1]]},
     {"anneal_schedule": [[step, step / 20] for step in range(21)]},
+    {"anneal_schedule": [[step, step / 12] for step in range(13)]},
+    {"h_gain_schedule": [[0, 1], [10, 1]]},
+    {"h_gain_schedule": [[0, 1], [20, 50]]},
+    {"flux_biases": [0.0] * 9, "auto_scale": True},
     {"initial_state": {}},
     {"answer_mode": "sorted"},
     {"label": ""},
@@ -62,6 +67,20 @@ def test_what_is_allowed_is_answered_and_a_reverse_anneal_needs_its_state(serve)
             for state in ({}, {"initial_state": {coupler[0]: 1}}):
                 with pytest.raises((OSError, ValueError), match="initial_state"):
                     sampler.sample_ising({}, {coupler: -1}, anneal_schedule=reverse, **state).resolve()
+
+
+def test_arrays_gains_flux_biases_and_a_reverse_anneals_extra_point_reach_the_solver(serve, glass):
+    service, fractions = serve(), 0.4 + abs(np.arange(13) - 6) / 10
+    keywords = {
+        "anneal_schedule": np.column_stack([np.arange(13.0), fractions]),
+        "h_gain_schedule": np.array([[0, 2.0], [12, 1]]),
+        "flux_biases": np.zeros(9),
+    }
+    result = glass.minimize("qpu", sampler_params=keywords, qpu_seconds=0.05)
+    assert result.success and result.qpu["jobs"] > 0 and not service.rejections
+    meter = qa.MeteredComposite(qa.NoisyQPUSampler(size=2, seed=0))
+    reads = meter.sample_ising({}, {meter.child.edgelist[0]: -1}, anneal_schedule=np.array([[0, 0], [9, 1]]))
+    assert reads.first.energy == -1
 
 
 def test_an_advantage2_job_costs_34_ms_to_program(serve, glass):

@@ -14,13 +14,13 @@ from hypothesis import strategies as st
 
 import qubo_anneal as qa
 from qubo_anneal._cli.main import main
-from qubo_anneal._qpu import growth, wholes
 from qubo_anneal._qpu.backend import QPUBackend
 from qubo_anneal._qpu.chip import Chip
-from qubo_anneal._qpu.embedder import Embedder, embedding_of
-from qubo_anneal._qpu.finishing import finished
-from qubo_anneal._qpu.hardware import adjacency
-from qubo_anneal._qpu.pieces import Pieces, Qubo
+from qubo_anneal._qpu.embedding import cache, growth
+from qubo_anneal._qpu.embedding.embedder import Embedder, embedding_of
+from qubo_anneal._qpu.embedding.hardware import adjacency
+from qubo_anneal._qpu.embedding.pieces import Pieces, Qubo
+from qubo_anneal._qpu.jobs.finishing import finished
 from qubo_anneal._questions.qubos import Models
 
 from .questions import ask, corners, energies
@@ -66,8 +66,8 @@ def test_grown_chains_are_valid_for_all_that_they_place(seed, size, degree):
 
 @pytest.mark.parametrize(("family", "side"), [("pegasus", 16), ("zephyr", 12)])
 def test_a_large_lattice_is_embedded_whole_and_once(serve, monkeypatch, family, side):
-    service, negotiated, searches = serve(Solver(family, side)), wholes.negotiated, []
-    monkeypatch.setattr(wholes, "negotiated", lambda *given: searches.append(1) or negotiated(*given))
+    service, negotiated, searches = serve(Solver(family, side)), cache.negotiated, []
+    monkeypatch.setattr(cache, "negotiated", lambda *given: searches.append(1) or negotiated(*given))
     models, least = planted(nx.grid_2d_graph(40, 40))
     rows, report = ask("qpu", models, steps=2, sweeps=100, num_reads=4)
     assert report["embeddings"] == ["negotiation"] * 2 and len(searches) == 1 and not service.rejections
@@ -109,7 +109,7 @@ def test_agents_share_a_job_and_copies_fill_the_rest(serve):
 def test_a_graph_that_is_too_large_is_taken_in_turn():
     pieces, embedder = Pieces(planted(nx.grid_2d_graph(25, 25))[0]), Embedder(Chip(QPU), {})
     rng = np.random.default_rng(0)
-    regions = [set(embedder.layout(pieces, np.ones(1, bool), None, 20, rng).spins) for _ in range(25)]
+    regions = [set(embedder.placement(pieces, np.ones(1, bool), None, 20, rng).spins) for _ in range(25)]
     assert min(map(len, regions)) > 100 and len(set().union(*regions)) > 0.98 * 625
 
 
@@ -137,11 +137,11 @@ def test_minorminer_takes_over_under_a_time_limit(monkeypatch):
         return find(source, target, **keywords | {"timeout": 1000})
 
     monkeypatch.setattr(minorminer, "find_embedding", watched)
-    monkeypatch.setattr(wholes, "negotiated", lambda *_: None)
-    monkeypatch.setattr(wholes.time, "perf_counter", lambda: 0.0)
+    monkeypatch.setattr(cache, "negotiated", lambda *_: None)
+    monkeypatch.setattr(cache.time, "perf_counter", lambda: 0.0)
     embedder, models = Embedder(Chip(QPU), {}), planted(nx.petersen_graph())[0]
-    assert embedder.whole(models, Pieces(models), 0.0, is_lasting=True) is None
-    assert embedder.whole(models, Pieces(models), 2.0, is_lasting=True).method == "minorminer"
+    assert embedder.embedding(models, Pieces(models), 0.0, is_lasting=True) is None
+    assert embedder.embedding(models, Pieces(models), 2.0, is_lasting=True).method == "minorminer"
     assert limits == [0.5]
 
 

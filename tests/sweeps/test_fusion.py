@@ -145,7 +145,7 @@ def test_a_billed_run_with_nothing_to_ask_still_ends(monkeypatch):
 
 @pytest.mark.parametrize("seconds", [300, 5000])
 def test_an_anneal_is_hurried_to_meet_its_deadline_and_still_ends_cold(seconds, monkeypatch):
-    anneal, made = effort.Schedule(1000, (0.1, 1.0), deadline=seconds), []
+    anneal, made = effort.BetaSchedule(1000, (0.1, 1.0), deadline=seconds), []
     monkeypatch.setattr(effort, "time", SimpleNamespace(perf_counter=lambda: len(made)))  # a second a sweep
     for betas in anneal.pieces():
         made += betas

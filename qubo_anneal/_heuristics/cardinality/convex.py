@@ -25,7 +25,7 @@ _PULLS = (1e-2, 1e-4, 1e-6, 1e-8)  # proximal weights: a strong one is safe, a w
 _PROXIMAL_STEPS = 8  # for each weight
 
 
-class Answer(NamedTuple):
+class ConvexSolution(NamedTuple):
     """A point, with the multipliers of its bounds and then of its rows: positive at an upper limit."""
 
     x: Floats
@@ -47,14 +47,14 @@ class Program(NamedTuple):
     senses: NDArray[np.intc]
 
 
-def solve(program: Program) -> Answer:
+def solve(program: Program) -> ConvexSolution:
     """Return the minimum, or else the best point found.
 
     Where no point meets the rows, the multipliers say which way the variables would have to go.
     """
     x, _, flag, info = daqp.solve(*program, primal_tol=_PRIMAL_TOLERANCE)
     if flag == _OPTIMAL and _is_optimal(program, x, info["lam"]):
-        return Answer(x, info["lam"], True)
+        return ConvexSolution(x, info["lam"], True)
     elastic = _solve_elastic(program)
     if _proves_infeasible(program, elastic.multipliers):
         return elastic
@@ -87,7 +87,7 @@ def _is_optimal(program: Program, x: Floats, multipliers: Floats) -> bool:
     )
 
 
-def _solve_elastic(program: Program) -> Answer:
+def _solve_elastic(program: Program) -> ConvexSolution:
     """Give each row a costly slack."""
     hessian, linear, rows, upper, lower, senses = program
     count, slacks = len(linear), len(rows)
@@ -104,8 +104,8 @@ def _solve_elastic(program: Program) -> Answer:
         primal_tol=_PRIMAL_TOLERANCE,
     )
     if flag < _OPTIMAL or not np.isfinite(x.sum() + info["lam"].sum()):
-        return Answer(np.clip(0.0, lower[:count], upper[:count]), np.zeros(len(lower)))
-    return Answer(x[:count], info["lam"])
+        return ConvexSolution(np.clip(0.0, lower[:count], upper[:count]), np.zeros(len(lower)))
+    return ConvexSolution(x[:count], info["lam"])
 
 
 def _proves_infeasible(program: Program, multipliers: Floats) -> bool:
@@ -116,7 +116,7 @@ def _proves_infeasible(program: Program, multipliers: Floats) -> bool:
     return bool(weights.dot(limits) < -_PRIMAL_TOLERANCE * np.abs(weights).dot(np.abs(limits)))
 
 
-def _solve_carefully(program: Program) -> Iterator[Answer]:
+def _solve_carefully(program: Program) -> Iterator[ConvexSolution]:
     """Yield ever better answers, working in units that make the box a cube and the largest cost 1."""
     hessian, linear, rows, upper, lower, senses = program
     count = len(linear)
@@ -129,7 +129,7 @@ def _solve_carefully(program: Program) -> Iterator[Answer]:
     upper, lower = (np.where(np.abs(end) < UNLIMITED, end / units, end) for end in (upper, lower))
     cube = Program(hessian / size, linear / size, rows * widths / units[count:, None], upper, lower, senses)
     for x, multipliers in _attempts(cube):
-        yield Answer(x * widths, multipliers * size / units, _is_optimal(cube, x, multipliers))
+        yield ConvexSolution(x * widths, multipliers * size / units, _is_optimal(cube, x, multipliers))
 
 
 def _attempts(program: Program) -> Iterator[tuple[Floats, Floats]]:

@@ -125,14 +125,14 @@ class QuadraticRefitter:
         point[chosen] = self._solution(chosen.tobytes()).x
         return point
 
-    def _solve(self, key: bytes) -> convex.Answer:
+    def _solve(self, key: bytes) -> convex.ConvexSolution:
         """Return the values of the chosen variables, and the rows' multipliers."""
         chosen = np.frombuffer(key, np.intp)
         count, units = len(chosen), self._units[chosen]
         places = np.concatenate([chosen, self._row_places])
         upper, lower = self._upper[places], self._lower[places]
         if not count:
-            return convex.Answer(units, -convex.ELASTIC * np.clip(0, lower, upper))
+            return convex.ConvexSolution(units, -convex.ELASTIC * np.clip(0, lower, upper))
         hessian = self._matrix.take(chosen[:, None] * len(self._units) + chosen)
         hessian *= units[:, None] * (units * (2 / self._size))
         rows = self._rows.take(chosen, axis=1)
@@ -142,7 +142,7 @@ class QuadraticRefitter:
         values = x * units
         np.copyto(values, self._domain.ceiling[chosen], where=x > upper[:count] - 1e-13)
         np.copyto(values, self._domain.floor[chosen], where=x < lower[:count] + 1e-13)
-        return convex.Answer(values, multipliers[count:], is_optimal)
+        return convex.ConvexSolution(values, multipliers[count:], is_optimal)
 
 
 class LocalRefitter:

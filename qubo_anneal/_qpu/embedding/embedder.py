@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from .._questions.qubos import Models
-from .._types import Bools, Ints
-from .chip import Chip
+from ..._questions.qubos import Models
+from ..._types import Bools, Ints
+from ..chip import Chip
+from .cache import Embedding
 from .growth import grown
 from .hardware import Hardware, edge_keys
 from .pieces import Pieces
-from .wholes import Whole
 
 _SAMPLES = 640  # of one piece, from its copies and reads together; more cost time to finish and add little
 _CLIQUE_COPIES = 4  # each further slot takes a search of the chip
 _SPARSE_DEGREE = 6  # the mean degree up to which chains of its own are shorter than a clique's
 _DENSE_DEGREE = 24  # beyond it, a clique holds more of a piece than grown chains do
 _LARGEST_CLIQUE = 256  # above any chip's, so that larger pieces need not wait for Ocean to find it
-_LEAST_WHOLE = 0.5  # the share of a model in one piece that makes its graph worth a search
+_LEAST_CONNECTED = 0.5  # the share of a model in one piece that makes its graph worth a search
 _SECONDS = 6.0  # for all of a run's searches, so that graphs that keep changing cannot multiply it
 _SHARE = 0.25  # of the time that the run has left
 
 
 @dataclass(frozen=True)
-class Layout:
+class Placement:
     """One job's qubits, each with the spin that it stands for and the copy that it belongs to."""
 
     qubits: Ints
@@ -48,76 +48,82 @@ class Embedder:
         self._last_job = np.zeros(0)  # for each variable, the latest job that carried it
         self._last_graph = np.zeros(0, np.int64)
 
-    def whole(self, models: Models, pieces: Pieces, seconds: float, *, is_lasting: bool) -> Whole | None:
+    def embedding(
+        self, models: Models, pieces: Pieces, seconds: float, *, is_lasting: bool
+    ) -> Embedding | None:
         """Return an embedding of all that is left of ``models``, if one is known or found in time.
 
         A search is worth while for a graph that is said to last, or that comes a second time.
         """
-        if (wholes := self._chip.wholes) is None or self._chip.hardware is None:
+        if (embeddings := self._chip.embeddings) is None or self._chip.hardware is None:
             return None
         ends = pieces.variables[pieces.qubo.rows], pieces.variables[pieces.qubo.cols]
-        if (whole := wholes.kept(*ends)) or pieces.sizes.max() < _LEAST_WHOLE * models.size:
-            return whole
+        if (embedding := embeddings.kept(*ends)) or pieces.sizes.max() < _LEAST_CONNECTED * models.size:
+            return embedding
         last, self._last_graph = self._last_graph, edge_keys(models.rows, models.cols)
         if not (is_lasting or self._chip.stack.finder or np.array_equal(last, self._last_graph)):
             return None
         is_dense = _are_dense(self._chip.hardware, pieces)[pieces.sizes.argmax()]
         began, seconds = time.perf_counter(), min(self._seconds_left, _SHARE * seconds)
-        whole = wholes.search(models.rows, models.cols, self._parameters, seconds, is_dense=is_dense)
+        embedding = embeddings.search(models.rows, models.cols, self._parameters, seconds, is_dense=is_dense)
         self._seconds_left -= time.perf_counter() - began
-        return whole
+        return embedding
 
-    def layout(
-        self, pieces: Pieces, wanted: Bools, whole: Whole | None, reads: int, rng: np.random.Generator
-    ) -> Layout:
+    def placement(
+        self, pieces: Pieces, wanted: Bools, embedding: Embedding | None, reads: int, rng: np.random.Generator
+    ) -> Placement:
         """Place as many of the ``wanted`` pieces as fit in one job, the largest first."""
         if len(self._last_job) != pieces.model_size:
             self._last_job = np.zeros(pieces.model_size)
         numbers = np.flatnonzero(wanted)
         numbers = numbers[np.argsort(-pieces.sizes[numbers], kind="stable")]
         if self._chip.hardware is None:
-            layout = self._unembedded(pieces, numbers, rng)
+            placement = self._unembedded(pieces, numbers, rng)
         else:
-            layout = self._embedded(self._chip.hardware, pieces, numbers, whole, _SAMPLES // reads, rng)
+            placement = self._embedded(
+                self._chip.hardware, pieces, numbers, embedding, _SAMPLES // reads, rng
+            )
         self._jobs += 1
-        self._last_job[pieces.variables[layout.spins]] = self._jobs
-        return layout
+        self._last_job[pieces.variables[placement.spins]] = self._jobs
+        return placement
 
-    def _unembedded(self, pieces: Pieces, numbers: Ints, rng: np.random.Generator) -> Layout:
+    def _unembedded(self, pieces: Pieces, numbers: Ints, rng: np.random.Generator) -> Placement:
         """For a sampler that takes any graph up to a size."""
         most, members = self._chip.most_variables, self._members(pieces, rng)
         fitting = max(1, np.searchsorted(np.cumsum(pieces.sizes[numbers]), most, side="right"))
         spins = np.concatenate([members[piece] for piece in numbers[:fitting]])[:most]
-        return Layout(np.arange(len(spins)), spins, np.zeros_like(spins), "none")
+        return Placement(np.arange(len(spins)), spins, np.zeros_like(spins), "none")
 
     def _embedded(
         self,
         hardware: Hardware,
         pieces: Pieces,
         numbers: Ints,
-        whole: Whole | None,
+        embedding: Embedding | None,
         most_copies: int,
         rng: np.random.Generator,
-    ) -> Layout:
+    ) -> Placement:
         spin_at, copy_at = np.full(len(hardware), -1), np.full(len(hardware), -1)
-        seats, slots = list(whole.seats if whole else ()), None
-        # Beside a seat there is seldom room for a clique, and finding out takes seconds.
-        needs_clique = np.zeros(len(pieces), bool) if whole else _are_dense(hardware, pieces)
+        unused, allocator = list(embedding.copies if embedding else ()), None
+        # A cached embedding seldom leaves room for a clique, and a search for one takes seconds.
+        needs_clique = np.zeros(len(pieces), bool) if embedding else _are_dense(hardware, pieces)
         for copy in range(max(1, most_copies)):
             missing, members = numbers, self._members(pieces, rng)
-            while seats and len(missing):  # a seat holds all the pieces of one agent
+            while unused and len(missing):  # one copy of the embedding holds all the pieces of one agent
                 is_its = pieces.agents[missing] == pieces.agents[missing[0]]
-                spins, owners = np.flatnonzero(np.isin(pieces.piece_of, missing[is_its])), seats.pop()
+                spins, owners = np.flatnonzero(np.isin(pieces.piece_of, missing[is_its])), unused.pop()
                 spin_of = np.full(max(pieces.model_size, owners.max() + 1) + 1, -1)  # the last is for -1
                 spin_of[pieces.variables[spins]] = spins
                 spin_at, missing = np.maximum(spin_at, spin_of[owners]), missing[~is_its]
             is_dense = needs_clique[missing]
             for piece in missing[is_dense] if copy < _CLIQUE_COPIES else ():
-                slots = slots or _Slots(hardware, int(pieces.sizes[piece]))
-                slots.seat(members[piece], spin_at)
+                allocator = allocator or _CliqueAllocator(hardware, int(pieces.sizes[piece]))
+                allocator.place(members[piece], spin_at)
             if len(starts := np.array([members[piece][0] for piece in missing[~is_dense]], int)):
                 order, is_free = hardware.filling_order, spin_at < 0
-                owners = grown(pieces.graph, starts, hardware.graph, order, is_free, allows_parts=not whole)
+                owners = grown(
+                    pieces.graph, starts, hardware.graph, order, is_free, allows_parts=not embedding
+                )
                 spin_at = np.maximum(spin_at, owners)
             is_new = (spin_at >= 0) & (copy_at < 0)
             copy_at[is_new] = copy
@@ -128,8 +134,8 @@ class Embedder:
             raise ValueError(
                 f"{self._chip.name} has too few couplers to hold a model; choose another sampler"
             )
-        method = whole.method if whole else "cliques" if slots else "growth"
-        return Layout(qubits, spin_at[qubits], copy_at[qubits], method)
+        method = embedding.method if embedding else "cliques" if allocator else "growth"
+        return Placement(qubits, spin_at[qubits], copy_at[qubits], method)
 
     def _members(self, pieces: Pieces, rng: np.random.Generator) -> list[Ints]:
         """Return the spins of each piece, those that have waited longest first."""
@@ -146,7 +152,7 @@ def _are_dense(hardware: Hardware, pieces: Pieces) -> Bools:
     return might_fit | (degrees > _DENSE_DEGREE)
 
 
-class _Slots:
+class _CliqueAllocator:
     """Hands out the chains of one job's cliques. Pieces may share a clique."""
 
     def __init__(self, hardware: Hardware, largest_piece: int) -> None:
@@ -154,7 +160,7 @@ class _Slots:
         self._size = self._cliques.slot_size(largest_piece)
         self._spare: list[Ints] = []  # the unused chains of each slot so far
 
-    def seat(self, spins: Ints, spin_at: Ints) -> None:
+    def place(self, spins: Ints, spin_at: Ints) -> None:
         """Write as many of ``spins`` as a clique holds into ``spin_at``, if one has room."""
         spins, number = spins[: self._size], 0
         while True:
@@ -175,7 +181,7 @@ class _Slots:
 def embedding_of(chip: Chip, bqm: Any) -> tuple[str, dict[Any, list[Any]]] | None:
     """Return how all of a user's model fits on the chip at once, and its chains; None if we find no way."""
     hardware, labels = chip.hardware, list(bqm.variables)
-    assert hardware is not None and chip.wholes is not None
+    assert hardware is not None and chip.embeddings is not None
     if all(label in hardware.positions for label in labels):  # it may have been written for this chip
         numbers = np.array([hardware.positions[label] for label in labels], int)
     else:
@@ -184,11 +190,11 @@ def embedding_of(chip: Chip, bqm: Any) -> tuple[str, dict[Any, list[Any]]] | Non
     size, method, owners = len(np.union1d(rows, cols)), "direct", np.full(len(hardware), -1)
     if size:
         is_dense = 2 * len(rows) > _SPARSE_DEGREE * size and size <= hardware.cliques.largest
-        if whole := chip.wholes.search(rows, cols, {}, _SECONDS, is_dense=is_dense):
-            method, owners = whole.method, whole.seats[0].copy()
+        if embedding := chip.embeddings.search(rows, cols, {}, _SECONDS, is_dense=is_dense):
+            method, owners = embedding.method, embedding.copies[0].copy()
         elif size <= hardware.cliques.largest:
             method = "cliques"
-            _Slots(hardware, size).seat(np.union1d(rows, cols), owners)
+            _CliqueAllocator(hardware, size).place(np.union1d(rows, cols), owners)
         else:
             return None
     alone, free = np.setdiff1d(numbers, owners), np.flatnonzero(owners < 0)

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._checks import positive_number, reject_unknown, whole_number
-from .chip import Chip
-from .limits import check_parameters, is_reverse
+from ..._checks import positive_number, reject_unknown, whole_number
+from ..chip import Chip
+from ..limits import check_parameters, gains_of, is_reverse, with_lists
 
 # The keywords of Ocean's embedding and spin-reversal composites, whose work we do.
 OWN_KEYWORDS = (
@@ -25,7 +25,7 @@ class Settings:
         # A composite that embeds by itself gets the keywords for that.
         ours = OWN_KEYWORDS[-1:] if chip.hardware is None else OWN_KEYWORDS
         own = {name: parameters[name] for name in ours if parameters.get(name) is not None}
-        self.passed = {name: value for name, value in parameters.items() if name not in ours}
+        self.passed = {name: value for name, value in with_lists(parameters).items() if name not in ours}
         if chip.is_plain:  # Ocean passes on any name that begins with x_
             names = [name for name in self.passed if not name.startswith("x_")]
             reject_unknown(f"sampler_params: {chip.name}", names, [*chip.sampler.parameters, *ours])
@@ -46,8 +46,12 @@ class Settings:
         transforms = own.get("num_spin_reversal_transforms", int(chip.qpu is not None and not has_state))
         self.transforms = whole_number("num_spin_reversal_transforms", transforms, 0)
         self.needs_state = chip.qpu is not None and is_reverse(self.passed) and not has_state
+        self.most_field = chip.most_field
         if chip.qpu is not None:
-            check_parameters(chip.properties, self.passed)
+            check_parameters(chip.properties, {"auto_scale": not chip.is_scaled_by_us} | self.passed)
+            self.most_field /= max(
+                1.0, float(abs(gains_of(self.passed)[:, 1]).max())
+            )  # the gain multiplies it
             if self.passed.get("fast_anneal"):
                 raise ValueError(
                     "fast_anneal=True takes only models without fields, and these have fields; leave it out "

@@ -1,4 +1,4 @@
-"""Turns a layout into a model on the chip, scaled to its ranges, and reads the samples back."""
+"""Turns a placement into a model on the chip, scaled to its ranges, and reads the samples back."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,12 +6,12 @@ from typing import Any
 import dimod
 import numpy as np
 
-from .._checks import positive_number
-from .._types import Floats, Ints
-from .chip import Chip
-from .embedder import Layout
-from .hardware import edge_keys
-from .pieces import Pieces, Qubo
+from ..._checks import positive_number
+from ..._types import Floats, Ints
+from ..chip import Chip
+from ..embedding.embedder import Placement
+from ..embedding.hardware import edge_keys
+from ..embedding.pieces import Pieces, Qubo
 from .settings import Settings
 
 _TORQUE = 1.414  # Ocean's factor between a chain's strength and the couplings that pull on it
@@ -23,22 +23,24 @@ _INSIDE = 1 - 1e-9  # so that rounding cannot take a bias out of its range
 
 
 class Packing:
-    """The model for one layout. Each chain is one spin in one copy; a copy's absent spins count as bit 0."""
+    """The model for one placement. Each chain is one spin in one copy; absent spins count as bit 0."""
 
-    def __init__(self, chip: Chip, pieces: Pieces, layout: Layout, settings: Settings) -> None:
-        self._chip, self._settings, self.method = chip, settings, layout.method
-        self.pieces = np.unique(pieces.piece_of[layout.spins])
+    def __init__(self, chip: Chip, pieces: Pieces, placement: Placement, settings: Settings) -> None:
+        self._chip, self._settings, self.method = chip, settings, placement.method
+        self.pieces = np.unique(pieces.piece_of[placement.spins])
         is_here = np.isin(pieces.piece_of, self.pieces)
         self.spins, self.qubo = np.flatnonzero(is_here), pieces.qubo.given(is_here, np.zeros_like(is_here))
         self.piece_of = np.searchsorted(self.pieces, pieces.piece_of[is_here])
-        self.is_partial = len(np.unique(layout.spins)) < len(self.spins)
+        self.is_partial = len(np.unique(placement.spins)) < len(self.spins)
 
-        seats = layout.copies * len(self.spins) + np.searchsorted(self.spins, layout.spins)
-        seats, self._chain_of, self.lengths = np.unique(seats, return_inverse=True, return_counts=True)
-        self._copies, self._spins = np.divmod(seats, len(self.spins))
-        self._qubits = layout.qubits
-        labels = range(len(layout.qubits)) if chip.hardware is None else chip.hardware.labels
-        self.labels = [labels[qubit] for qubit in layout.qubits.tolist()]
+        chain_keys = placement.copies * len(self.spins) + np.searchsorted(self.spins, placement.spins)
+        chain_keys, self._chain_of, self.lengths = np.unique(
+            chain_keys, return_inverse=True, return_counts=True
+        )
+        self._copies, self._spins = np.divmod(chain_keys, len(self.spins))
+        self._qubits = placement.qubits
+        labels = range(len(placement.qubits)) if chip.hardware is None else chip.hardware.labels
+        self.labels = [labels[qubit] for qubit in placement.qubits.tolist()]
 
         qubo = self._of_chains()
         (fields, couplings), (links, bonds) = qubo.ising(), self._couplers(qubo)
@@ -61,7 +63,7 @@ class Packing:
         chip, (first, second) = self._chip, self._ends
         couplings = self._couplings * signs[first] * signs[second]
         is_bond = self._chain_of[first] == self._chain_of[second]
-        soft, hard = np.abs(self._fields) / chip.most_field, np.zeros(len(self._fields))
+        soft, hard = np.abs(self._fields) / self._settings.most_field, np.zeros(len(self._fields))
         np.maximum.at(soft, first[~is_bond], np.abs(couplings[~is_bond]) / chip.most_coupling)
         np.maximum.at(hard, first[is_bond], np.abs(couplings[is_bond]) / chip.most_bond)
         # The two signs are added apart, which also bounds the sum over any of a Zephyr's groups of couplers.
@@ -72,7 +74,7 @@ class Packing:
         np.maximum.at(divisors, self._part_of, np.maximum(hard, _tamed(soft, self._part_of)) / _INSIDE)
         divisors, most = divisors[self._part_of], np.where(is_bond, chip.most_bond, chip.most_coupling)
         return dimod.BinaryQuadraticModel.from_numpy_vectors(
-            np.clip(self._fields * signs / divisors, -chip.most_field, chip.most_field),
+            np.clip(self._fields * signs / divisors, -self._settings.most_field, self._settings.most_field),
             (first, second, np.clip(couplings / divisors[first], -most, most)),
             0.0,
             dimod.SPIN,
@@ -112,9 +114,9 @@ class Packing:
         qubo, chains = self.qubo, np.full((self._copies.max() + 1, len(self.spins)), -1)
         chains[self._copies, self._spins] = np.arange(len(self.lengths))
         rows, cols = chains[:, qubo.rows], chains[:, qubo.cols]
-        is_whole = (rows >= 0) & (cols >= 0)
-        quadratic = np.broadcast_to(qubo.quadratic, is_whole.shape)
-        return Qubo(qubo.linear[self._spins], rows[is_whole], cols[is_whole], quadratic[is_whole])
+        is_present = (rows >= 0) & (cols >= 0)
+        quadratic = np.broadcast_to(qubo.quadratic, is_present.shape)
+        return Qubo(qubo.linear[self._spins], rows[is_present], cols[is_present], quadratic[is_present])
 
     def _couplers(self, qubo: Qubo) -> tuple[Ints, Ints]:
         """Return a pair of the job's qubits for each coupling, and the pairs that hold chains together."""

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._questions.qubos import Models
-from .._types import Bools, Floats, Ints
+from ..._questions.qubos import Models
+from ..._types import Bools, Floats, Ints
 from .hardware import adjacency
 
 _MARGIN = 1.5  # on the least bias that forbids what a larger one forbids

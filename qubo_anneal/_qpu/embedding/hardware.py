@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._oracle.family import properties_of
-from .._types import Bools, Floats, Ints
+from ..._oracle.family import properties_of
+from ..._types import Bools, Floats, Ints
 from .cliques import LATTICES, Cliques, LatticeCliques
 from .drawing import figure_of, upright
 

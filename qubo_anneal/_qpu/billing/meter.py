@@ -6,8 +6,8 @@ from typing import Any
 
 import dimod
 
-from .._checks import positive_number
-from .._oracle.family import (
+from ..._checks import positive_number
+from ..._oracle.family import (
     billed_keywords,
     billed_within,
     check_countable,
@@ -15,7 +15,8 @@ from .._oracle.family import (
     properties_of,
     takes_qpu,
 )
-from .budget import DEFAULT_CAP, Budget, CapSpent, Job
+from ..limits import with_lists
+from .budget import DEFAULT_CAP, BilledJob, Budget, CapSpent
 from .prices import estimate_seconds, is_hybrid
 
 
@@ -45,7 +46,7 @@ class MeteredComposite(dimod.ComposedSampler):
         check_countable(child)
         self._child = child
         self._budget = Budget(positive_number("qpu_seconds", qpu_seconds))
-        self._in_flight: list[Job] = []
+        self._in_flight: list[BilledJob] = []
 
     @property
     def children(self) -> list[Any]:
@@ -82,8 +83,8 @@ class MeteredComposite(dimod.ComposedSampler):
             if billed_within(self._child) is None:
                 return self._child.sample(bqm, **parameters)
         self._collect()
-        job = Job(self._budget, self._estimate(bqm, parameters))
-        job.submit(self._child, bqm, parameters)
+        job = BilledJob(self._budget, self._estimate(bqm, parameters))
+        job.submit(self._child, bqm, with_lists(parameters))
         if job.error is not None:
             raise job.error
         with self._budget.lock:

@@ -5,17 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._oracle.backends import Usage
-from .chip import Chip
+from ..._oracle.backends import Usage
+from ..chip import Chip
 from .finishing import Finished
 from .packing import Packing
 
 _BY_JOB = ("problem_ids", "embeddings", "qubits", "mean_chain_lengths", "longest_chains")
-
-
-def add(usage: Usage, **amounts: Any) -> None:
-    for name, amount in amounts.items():
-        usage.totals[name] = usage.totals.get(name, 0.0) + float(amount)
 
 
 def record_job(usage: Usage, problem_id: str | None, packing: Packing) -> None:
@@ -28,8 +23,7 @@ def compare(usage: Usage, sampled: Finished, unaided: Finished) -> None:
     """Count how the solver's samples did against as many random ones, finished in the same way."""
     after, alone = sampled.energies, unaided.energies
     is_tie = np.isclose(after, alone, rtol=1e-9, atol=1e-12)
-    add(
-        usage,
+    usage.add(
         pieces=len(after),
         beat_descent=np.sum(~is_tie & (after < alone)),
         lost_to_descent=np.sum(~is_tie & (after > alone)),

@@ -8,8 +8,8 @@ from typing import Any
 
 import dimod
 
-from .._oracle.family import billed_within
-from . import faults
+from ..._oracle.family import billed_within
+from .. import faults
 from .prices import charged_seconds
 
 DEFAULT_CAP = 1.0
@@ -59,7 +59,7 @@ class Budget:
             self.largest_charge = max(self.largest_charge, charge)
 
 
-class Job:
+class BilledJob:
     """One call of a sampler, from its reservation to its answer or fault. It is settled exactly once."""
 
     def __init__(self, budget: Budget, estimate: float) -> None:
@@ -125,7 +125,7 @@ class Job:
         return future
 
 
-def cancel(jobs: Sequence[Job]) -> None:
+def cancel(jobs: Sequence[BilledJob]) -> None:
     """Ask the service to cancel those that have not ended.
 
     That takes a job's id. Ocean would wait for it by itself, but not once its client is closing.

@@ -5,12 +5,12 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
-from .._types import Ints
+from ..._types import Ints
 
 _REFINEMENTS = 32  # enough for a missing qubit to be felt across a full chip
 
 
-def likely_qubits(graph: sparse.csr_array, chip: sparse.csr_array) -> Ints:
+def matching_qubits(graph: sparse.csr_array, chip: sparse.csr_array) -> Ints:
     """Return a different qubit, or -1, for each node. The caller must check the couplings.
 
     Colour refinement leaves each node a few qubits with the same surroundings. Those lie on parallel lines

@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .._types import Ints
+from ..._types import Ints
 
 Chains = list[list[int]]
 # A place for a model of any shape: the qubits of each chain, as positions in `nodelist`, padded with -1.

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._jit import kernel
-from .._types import Ints
+from ..._jit import kernel
+from ..._types import Ints
 
 _LONGEST = 24  # qubits in a chain
 _CROWDING = 2.0  # what each other chain on a qubit adds to its price, as a share

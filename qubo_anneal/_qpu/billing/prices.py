@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import positive_number
-from .._oracle.family import properties_of
+from ..._checks import positive_number
+from ..._oracle.family import properties_of
+from ..limits import with_lists
 
 _ADVANTAGE2_PROGRAMMING = 33_000.0  # microseconds; Ocean adds 1,000 for cooling
 _LEAST_TIME_LIMIT = [[1, 3.0]]  # seconds by size, for a hybrid solver that does not say
@@ -60,7 +61,7 @@ def _access_seconds(properties: Mapping[str, Any], qubits: int, parameters: Mapp
 
     def by(model: Any) -> float:
         solver = SimpleNamespace(properties={"problem_timing_data": model})
-        keywords = {**parameters, "initial_state": True}  # Ocean asks only whether there is one
+        keywords = {**with_lists(parameters), "initial_state": True}  # Ocean asks only whether there is one
         return float(StructuredSolver.estimate_qpu_access_time(solver, qubits, **keywords)) / 1e6
 
     typical = typical_timing(properties.get("topology", {}).get("type"))

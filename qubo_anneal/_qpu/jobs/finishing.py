@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import Floats, Ints
-from .pieces import Qubo
+from ..._jit import kernel
+from ..._types import Floats, Ints
+from ..embedding.pieces import Qubo
 
 _ROUNDING = 1e-12  # of the biases around a bit; a smaller gain might be none, and descent might never end
 

@@ -1,9 +1,8 @@
 """Ends a run whose only limit is the cap on QPU time, if it finds nothing to spend that on."""
 
-from .._oracle.backends import Usage
-from .._runtime.run import Run
-from .._settings import tuning
-from .report import add
+from ..._oracle.backends import Usage
+from ..._runtime.run import Run
+from ..._settings import tuning
 
 
 class Idleness:
@@ -17,7 +16,7 @@ class Idleness:
         self._is_needed = not (run.has_caps or run.limits.maxiter)
 
     def note_question(self, *, needs_job: bool) -> None:
-        add(self._usage, idle_steps=0 if needs_job else max(1, self._unasked()))
+        self._usage.add(idle_steps=0 if needs_job else max(1, self._unasked()))
         self._usage.totals.update(longest_silence=self._silence(), last_asked=self._run.tally.nit)
 
     def share(self) -> float:

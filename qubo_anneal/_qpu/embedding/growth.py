@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._jit import kernel
-from .._types import Bools, Ints
+from ..._jit import kernel
+from ..._types import Bools, Ints
 
 _TIDINESS = 2.0  # the qubits that a chain may spend to stay a chip's width nearer to where filling began
 _REACH = 8  # couplers from a variable's first qubit to any neighbour's chain

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._types import Floats, Ints
+from ..._types import Floats, Ints
 
 _PIVOTS = 16
 _DIMENSIONS = 4  # a torus needs them all

@@ -8,15 +8,15 @@ from typing import Any
 
 import dimod
 
-from .._oracle.backends import Usage
-from .._runtime.run import Run, Status, Stop
-from .._types import Ints
-from . import faults
-from .budget import CapSpent, Job, cancel
+from ..._oracle.backends import Usage
+from ..._runtime.run import Run, Status, Stop
+from ..._types import Ints
+from .. import faults
+from ..billing.budget import BilledJob, CapSpent, cancel
+from ..billing.prices import is_hybrid
+from ..session import Session
 from .packing import Packing
-from .prices import is_hybrid
-from .report import add, record_job
-from .session import Session
+from .report import record_job
 
 _IN_FLIGHT = 8
 _HYBRID_JOBS = 8  # in one run, whatever the cap: each is a long search of its own
@@ -56,7 +56,7 @@ class Dispatcher:
         """Return how many jobs at this price the whole allotment pays for."""
         return int(min(self._most_jobs, self._allotment / self._session.budget.price(estimate)))
 
-    def send(self, orders: Iterable[Order]) -> list[tuple[Order, Job]]:
+    def send(self, orders: Iterable[Order]) -> list[tuple[Order, BilledJob]]:
         """Submit overlapping jobs for as many of the first orders as fit, and see them end."""
         session, chip, budget, run = self._session, self._session.chip, self._session.budget, self._run
         run.check_time(self._round_trip)
@@ -64,7 +64,7 @@ class Dispatcher:
         left = min(session.left, math.inf if self._failures else self._allotment - self._usage.qpu_seconds)
         # The first job goes alone, in case the estimate is too low.
         most = min(_IN_FLIGHT if budget.largest_charge else 1, self._most_jobs - self._jobs)
-        wave: list[tuple[Order, Job]] = []
+        wave: list[tuple[Order, BilledJob]] = []
         patience = session.patience(self._failures)
         try:
             for order in orders if most > 0 else ():
@@ -73,7 +73,7 @@ class Dispatcher:
                     break
                 run.check_time(running := chip.running_time(len(order.bqm), order.keywords))
                 patience = session.patience(self._failures) + running
-                wave.append((order, job := Job(budget, estimate)))
+                wave.append((order, job := BilledJob(budget, estimate)))
                 job.submit(chip.sampler, order.bqm, order.keywords)
                 if len(wave) == most:
                     break
@@ -88,7 +88,7 @@ class Dispatcher:
             self._round_trip = waited
         return wave
 
-    def recover(self, jobs: list[Job]) -> None:
+    def recover(self, jobs: list[BilledJob]) -> None:
         """If any of these jobs failed, wait before a retry, or end the run if there is no point in one."""
         if any(job.fault is None for job in jobs):
             self._failures = 0
@@ -120,14 +120,14 @@ class Dispatcher:
     def _jobs(self) -> float:
         return self._usage.totals.get("jobs", 0)
 
-    def _wait(self, jobs: list[Job], patience: float) -> float:
+    def _wait(self, jobs: list[BilledJob], patience: float) -> float:
         began = time.perf_counter()
         while not all(job.done() for job in jobs) and (waited := time.perf_counter() - began) < patience:
             self._run.check_time(_LONGEST_NAP)
             time.sleep(min(_LONGEST_NAP, 0.001 + waited / 10))
         return time.perf_counter() - began
 
-    def _close(self, order: Order, job: Job, patience: float) -> None:
+    def _close(self, order: Order, job: BilledJob, patience: float) -> None:
         if job.done():
             job.finish()
         else:
@@ -135,17 +135,17 @@ class Dispatcher:
         usage, chip, charge = self._usage, self._session.chip, (job.charge or 0.0)
         usage.qpu_seconds += charge
         usage.totals["largest_charge"] = self._session.budget.largest_charge
-        add(usage, unconfirmed_seconds=0.0 if job.is_confirmed else charge)
+        usage.add(unconfirmed_seconds=0.0 if job.is_confirmed else charge)
         if job.fault is None or job.fault.may_have_run:
             record_job(usage, job.problem_id, order.packing)
         if job.fault is None:
             usage.calls[chip.name] += 1
             usage.reads += int(job.sampleset.record.num_occurrences.sum())
-            add(usage, jobs=1)
+            usage.add(jobs=1)
             self._session.has_answered = True
         elif not isinstance(job.error, CapSpent):
             self._last_fault = job.fault.reason
-            add(usage, failed_jobs=1)
+            usage.add(failed_jobs=1)
 
     def _run_out(self) -> None:
         """Note that no further job fits. That is a failure if faults used up the cap, or none ever fitted."""

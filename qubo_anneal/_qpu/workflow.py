@@ -1,4 +1,4 @@
-"""The backend for a sampler that is handed a QPU as a keyword, as ``KerberosSampler`` is."""
+"""The backend for a hybrid workflow, which is handed a QPU as a keyword, as ``KerberosSampler`` is."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -11,16 +11,16 @@ from .._oracle.family import billed_keywords, billed_within
 from .._questions.qubos import Models
 from .._runtime.run import Run, Status, Stop
 from .._types import Floats
-from .budget import Budget, CapSpent
-from .idleness import Idleness
-from .meter import MeteredComposite
-from .prices import estimate_seconds
+from .billing.budget import Budget, CapSpent
+from .billing.idleness import Idleness
+from .billing.meter import MeteredComposite
+from .billing.prices import estimate_seconds
 from .secrets import hide
 
 _JOBS_A_CALL = 4  # Kerberos goes on until three rounds in a row gain nothing
 
 
-class GuestBackend(SamplerBackend):
+class WorkflowBackend(SamplerBackend):
     """Puts a meter around that QPU. The call in which the cap runs out is lost, and is the last."""
 
     def __init__(

@@ -1,0 +1,1 @@
+"""What jobs cost, and the cap on it."""

@@ -1,0 +1,1 @@
+"""Minor embedding: which qubits stand for which variables."""

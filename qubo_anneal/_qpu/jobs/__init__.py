@@ -1,0 +1,1 @@
+"""Jobs: programming the chip, sending, retrying, and reading the samples back."""

@@ -58,6 +58,8 @@ QUENCH = BetaSchedule(10, (0.5, 100.0))
 
 def full_anneal(models: Models, sweeps: int) -> BetaSchedule:
     """Return an anneal from where the most strongly coupled spins melt to where the weakest freeze."""
+    if models.temperatures:
+        return BetaSchedule(sweeps, (1 / models.temperatures[0], 1 / models.temperatures[1]))
     squares = np.square(models.quadratic / 4)
     fields = np.sqrt(sum(scatter_sum(end, squares, models.size) for end in (models.rows, models.cols)))
     if not fields.any():

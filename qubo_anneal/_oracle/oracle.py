@@ -1,5 +1,6 @@
 """The oracle: it carries a question to a sampler and brings back its lowest corners (Ronagh, section 5.4)."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,12 +52,19 @@ class Oracle:
         return self.usage.calls.total() + 1 <= calls * done
 
     def ask(
-        self, question: Question, rng: np.random.Generator, *, reads: int = 1, sweeps: int | None = None
+        self,
+        question: Question,
+        rng: np.random.Generator,
+        *,
+        reads: int = 1,
+        sweeps: int | None = None,
+        temperatures: tuple[float, float] | None = None,
     ) -> Answer:
         """Return up to ``reads`` distinct corners for each agent, the lowest first.
 
         ``sweeps`` asks for a full anneal of that length, or as long as ``max_time`` leaves room for; None
         asks for a quench. Of a question that is too large for the sampler, some bits are left at 0.
+        ``temperatures`` are a local annealer's first and last in a full anneal, in the polynomial's units.
         """
         polynomials = question._polynomials
         agents, dimension = polynomials.linear.shape
@@ -67,6 +75,8 @@ class Oracle:
 
         is_coupled = bool(polynomials.coefficients[:, dimension:].any())
         asked, kept, models = self._cut(question, rng, is_coupled)
+        if temperatures:
+            models = replace(models, temperatures=temperatures)
         if is_coupled:
             batches = self.backend.sample(models.normalized(), reads, self._run, rng, sweeps)
         else:
@@ -81,7 +91,19 @@ class Oracle:
             is_filled[batch, : order.shape[1]] = is_new
             if self._watcher:
                 method = self._reducer.method
-                self._watcher.see(SamplerCall(asked, method, models, batch, rows, reads, sweeps, is_coupled))
+                self._watcher.see(
+                    SamplerCall(
+                        asked,
+                        method,
+                        models,
+                        batch,
+                        rows,
+                        reads,
+                        sweeps,
+                        is_coupled,
+                        self.usage.calls.total(),
+                    )
+                )
         return Answer(polynomials, bits, is_filled)
 
     def lowest_corners(

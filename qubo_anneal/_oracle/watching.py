@@ -25,6 +25,7 @@ class SamplerCall:
     reads: int
     sweeps: int | None
     is_sampled: bool  # otherwise it had no coupling, and the backend never saw it
+    calls: int  # that the run's samplers have answered so far
 
 
 class Watcher:

@@ -62,6 +62,8 @@ def face_of(question: Question, kept: Ints) -> Question:
 def share_of(question: Question, agent: int, reduction: Any) -> Question:
     """Return what one agent asked, to be made quadratic by ``reduction``."""
     polynomials, points = question._polynomials, question._points
+    if len(polynomials.coefficients) == 1 and reduction == question._reduction:
+        return question
 
     def points_of_agent(bits: Floats) -> Floats:
         assert points is not None

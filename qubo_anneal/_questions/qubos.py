@@ -20,6 +20,9 @@ class Models:
     rows: Ints
     cols: Ints
     quadratic: Floats  # (agent, coupling)
+    temperatures: tuple[float, float] | None = (
+        None  # the first and last of an anneal, if the asker knows them
+    )
 
     @property
     def size(self) -> int:
@@ -29,7 +32,7 @@ class Models:
         return len(self.linear)
 
     def __getitem__(self, agents: slice) -> "Models":
-        return Models(self.linear[agents], self.rows, self.cols, self.quadratic[agents])
+        return Models(self.linear[agents], self.rows, self.cols, self.quadratic[agents], self.temperatures)
 
     def normalized(self) -> "Models":
         """Scale each model so that a typical coupling is 1, whatever the objective's units."""
@@ -39,7 +42,9 @@ class Models:
         for biases in (self.linear, self.quadratic):  # a few huge ones must not overflow
             scale = np.maximum(scale, 1e-100 * np.abs(biases).max(axis=1, initial=0))
         scale = np.where(scale > 0, scale, 1.0)[:, None]
-        return Models(self.linear / scale, self.rows, self.cols, self.quadratic / scale)
+        given = self.temperatures
+        temperatures = given and (given[0] / float(scale.mean()), given[1] / float(scale.mean()))
+        return Models(self.linear / scale, self.rows, self.cols, self.quadratic / scale, temperatures)
 
     def side_by_side(self, vartype: Any) -> tuple[Floats, tuple[Ints, Ints, Floats]]:
         """Return the biases and couplings of one model, with a disjoint block of variables for each agent."""

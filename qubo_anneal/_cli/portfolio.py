@@ -9,11 +9,12 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._figures import plot_format, save_figure
 from .._files import write_atomically
 from .flags import with_flags
 from .options import add_run_arguments, run_keywords
 from .output import INTERRUPTED, SOLVED, UNSOLVED, as_spreadsheet_text, check_destinations, to_json
-from .plots import frontier_figure, plot_format, save_figure
+from .plots import frontier_figure
 
 if TYPE_CHECKING:
     from ..problems._portfolio.frontier import Frontier

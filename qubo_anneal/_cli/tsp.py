@@ -7,11 +7,12 @@ import time
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from .._figures import plot_format, save_figure
 from .._files import write_atomically
 from .flags import TIME_FLAGS
 from .models import SAMPLERS, batch_step, sample_model, settle
 from .output import INTERRUPTED, SOLVED, UNSOLVED, check_destinations, to_json
-from .plots import plot_format, save_figure, tour_figure
+from .plots import tour_figure
 from .reads import SavedReads, add_read_arguments, read_options, until_interrupted
 
 if TYPE_CHECKING:

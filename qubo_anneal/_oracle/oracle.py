@@ -81,6 +81,8 @@ class Oracle:
             batches = self.backend.sample(models.normalized(), reads, self._run, rng, sweeps)
         else:
             self._run.check_time_between_points()
+            if self.capacity.is_remote:  # a QPU's report has the share of bits that needed no job
+                self.usage.add(spins=models.linear.size, fixed_spins=models.linear.size)
             batches = iter([uncoupled_reads(models.linear, reads)])
         monomials, coefficients = asked._polynomials.monomials, asked._polynomials.coefficients
         batch = slice(0, 0)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from qubo_anneal._model.algebra import AlgebraicModel
+from qubo_anneal._model.ordered_sets import OrderedSet
 
 from .._text import quoted
 from .functions import FunctionsBuilder
@@ -27,6 +28,7 @@ class Draft:
         self.rows = FunctionsBuilder()
         self.row_names: list[str] = []
         self.row_limits: list[list[float]] = []
+        self.sets: list[OrderedSet] = []
         self.doubts: list[str] = []  # for warnings, once the whole file has been read
 
     def column(self, name: str) -> int:
@@ -34,6 +36,12 @@ class Draft:
 
     def mark(self, column: int, bit: int) -> None:
         self.integrality[column] = self.integrality.get(column, 0) | bit
+
+    def add_set(self, kind: int, members: list[tuple[int, float]], name: str, line: int) -> None:
+        try:
+            self.sets.append(OrderedSet.by_weight(kind, members, name or f"SOS{len(self.sets) + 1}"))
+        except ValueError as error:
+            raise ValueError(f"line {line}: {error}") from None
 
     def doubt(self, lines: dict[str, int], reason: str) -> None:
         """Note one warning about some names, given with their lines. ``reason`` has {} for the names."""
@@ -54,6 +62,7 @@ class Draft:
             row_lower=row_lower,
             row_upper=row_upper,
             row_names=self.row_names,
+            ordered_sets=self.sets,
         )
 
 

@@ -1,9 +1,9 @@
-"""Cuts an .lp file into sections, and each section into tokens that know their lines."""
+"""Cuts a section of an .lp file into tokens that know their lines."""
 
 import math
 import re
 from bisect import bisect_right
-from collections.abc import Container, Iterator
+from collections.abc import Collection
 from typing import NoReturn
 
 from .._text import quoted
@@ -15,45 +15,36 @@ NOT_NAME_STARTS = NUMBER_STARTS | frozenset("+-*/^<>=:[]") | {END}
 
 _IN_NAME = r"[^\s+\-*^<>=:\[\]]"
 # Gurobi's names may hold subscripts in brackets, such as flow[a,b].
+_NAME_TAIL = rf"{_IN_NAME}*+(?:\[[^\s\[\]]*+\]{_IN_NAME}*+)*+"
+_NAME = rf"[^\s0-9.+\-*/^<>=:\[\]]{_NAME_TAIL}"
 # A number's digits are matched once (?>), or a long run of them before a comma would take minutes.
-_TOKEN = re.compile(
-    rf"[^\s0-9.+\-*/^<>=:\[\]]{_IN_NAME}*(?:\[[^\s\[\]]*\]{_IN_NAME}*)*"
-    r"|(?>[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![0-9.,])|[0-9.][0-9.,]*|[<>=]=|=[<>]|->|\S"
-)
-_HEADINGS = {
-    "minimize": r"minimi[sz]e|minimum|min",
-    "maximize": r"maximi[sz]e|maximum|max",
-    "constraints": r"subject[ \t]+to|such[ \t]+that|s\.t\.|st\.?|lazy[ \t]+constraints|user[ \t]+cuts",
-    "general_constraints": r"general[ \t]+constraints?|gencons",
-    "bounds": r"bounds?",
-    "binaries": r"binary|binaries|bin",
-    "integers": r"generals?|gen|integers?",
-    "semi_continuous": r"semi-continuous|semis?",
-    "sos": r"sos[12]?",
-    "piecewise_objectives": r"pwlobj|pwl",
-    "end": r"end",
-}
-_HEADING = re.compile(
-    r"(?P<indent>\s*)(?:"
-    + "|".join(f"(?P<{kind}>{words})" for kind, words in _HEADINGS.items())
-    + r")(?!\S)",
-    re.IGNORECASE,
-)
+_OTHERS = r"(?>[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![0-9.,])|[0-9.][0-9.,]*|[<>=]=|=[<>]|->|\S"
+TOKEN = re.compile(f"{_NAME}|{_OTHERS}")
+HYPHENATED_TOKEN = re.compile(f"{_NAME}(?:-{_IN_NAME}{_NAME_TAIL})*+|{_OTHERS}")
+LABEL = re.compile(r"\s*+((?:[^\s:<>=\[]|\[[^\s\[\]]*+\])++)(?=\s*:)")
 
 
 class Tokens:
     """One section's tokens, and how far they have been read."""
 
-    def __init__(self, lines: list[str], first_line: int) -> None:
+    def __init__(self, lines: list[str], first_line: int, hyphenated: Collection[str]) -> None:
         self.items: list[str] = []
         self.position = 0
         self._first_line = first_line
         self._line_starts = []
         for line in lines:
             self._line_starts.append(len(self.items))
-            self.items += _TOKEN.findall(line)
+            start = 0
+            if ":" in line and (label := LABEL.match(line)):
+                self.items.append(label[1])
+                start = label.end()
+            for token in HYPHENATED_TOKEN.finditer(line, start) if hyphenated else ():
+                if token[0] in hyphenated:
+                    self.items += (*TOKEN.findall(line, start, token.start()), token[0])
+                    start = token.end()
+            self.items += TOKEN.findall(line, start)
         self._count = len(self.items)
-        self.items += [END] * 3  # so that looking ahead needs no check
+        self.items += [END] * 5  # so that looking ahead needs no check
 
     def peek(self, ahead: int = 0) -> str:
         return self.items[self.position + ahead]
@@ -114,37 +105,8 @@ class Tokens:
         self.fail(f"expected {wanted}, found {found}; correct the line, or write the file again")
 
     def fail(self, reason: str, back: int = 0) -> NoReturn:
-        line = bisect_right(self._line_starts, min(self.position - back, self._count - 1))
-        raise ValueError(f"line {self._first_line + max(line - 1, 0)}: {reason}")
+        raise ValueError(f"line {self.line_of(self.position - back)}: {reason}")
 
-
-def sections(text: str, variables: Container[str]) -> Iterator[tuple[str, Tokens]]:
-    """Yield each section's kind and tokens. ``variables`` are the names read so far, and may grow."""
-    lines = re.sub(r"\\.*", "", text).rstrip().split("\n")
-    start = next((index for index, line in enumerate(lines) if line.strip()), 0)
-    first = _HEADING.match(re.sub(r"^(\s*\w+):", r"\1 ", lines[start]))
-    if not first or first.lastgroup not in ("minimize", "maximize"):
-        raise ValueError(
-            f"line {start + 1}: expected Minimize or Maximize, found {quoted(lines[start].strip())}; "
-            "save the model in CPLEX's .lp format or as AMPL's .nl"
-        )
-    kind, lines[start] = first.lastgroup, lines[start][first.end() :].removeprefix(":")
-    for index in range(start + 1, len(lines)):
-        heading = _HEADING.match(lines[index])
-        if heading and _is_heading(heading, variables):
-            yield kind, Tokens(lines[start:index], start + 1)
-            kind, start, lines[index] = str(heading.lastgroup), index, lines[index][heading.end() :]
-            if kind == "end":
-                return
-    raise ValueError(
-        f"line {len(lines)}: there is no End, so the file may be cut short; if it is whole, add one"
-    )
-
-
-def _is_heading(match: re.Match[str], variables: Container[str]) -> bool:
-    """A row or a variable may be called gen, bin or end, and begin a line."""
-    rest = match.string[match.end() :].strip()
-    if not rest and not match["indent"]:
-        return True
-    operators = ":<>=*^+-" if match["indent"] else ":<>=*^"
-    return match[0].strip() not in variables and not rest.startswith(tuple(operators))
+    def line_of(self, position: int) -> int:
+        line = bisect_right(self._line_starts, min(position, self._count - 1))
+        return self._first_line + max(line - 1, 0)

@@ -10,6 +10,7 @@ from .._text import quoted
 from .draft import INTEGER, SEMI_CONTINUOUS, Draft
 from .mps_lines import DITTO, Lines
 from .mps_products import read_products
+from .mps_sets import read_sets
 from .nl_header import unsupported
 
 _OBJECTIVE, _FREE_ROW = -1, -2  # in place of a constraint's number
@@ -18,8 +19,6 @@ _UNSUPPORTED = {
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear sections",
     "CSECTION": "cones",
-    "SOS": "SOS constraints",
-    "SETS": "SOS constraints",
 }
 _GIVEN = math.nan  # stands for the value on the line
 # What each type of bound sets: the lower bound, the upper bound and the integrality.
@@ -82,6 +81,7 @@ class _Parser:
             "RHS": lambda: self._read_sides("RHS"),
             "RANGES": lambda: self._read_sides("RANGES"),
             "BOUNDS": self._read_bounds,
+            **dict.fromkeys(("SOS", "SETS"), self._read_sets),
         }
         for section, argument in lines.sections():
             if section in readers:
@@ -161,6 +161,8 @@ class _Parser:
     def _read_marker(self, fields: list[str]) -> bool:
         """Return whether the columns that follow are integers."""
         kind = fields[-1].strip("'\"").upper()
+        if kind.startswith("SOS"):
+            self._lines.fail("sets between markers are not supported; list them in an SOS section")
         if kind not in ("INTORG", "INTEND"):
             self._lines.expected("the marker 'INTORG' or 'INTEND'", fields)
         return kind == "INTORG"
@@ -218,6 +220,10 @@ class _Parser:
         for (first, second), coefficient in products.items() if row != _FREE_ROW else ():
             columns = self._column(first, "products"), self._column(second, "products")
             functions.add_product(max(row, 0), *columns, coefficient)
+
+    def _read_sets(self) -> None:
+        for kind, name, line, members in read_sets(self._lines, self._draft.columns):
+            self._draft.add_set(kind, [(self._column(x, "SOS"), w) for x, w in members], name, line)
 
     def _row(self, name: str) -> int:
         row = self._rows.get(name)

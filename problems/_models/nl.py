@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from qubo_anneal._model.algebra import AlgebraicModel
+from qubo_anneal._model.ordered_sets import OrderedSet
 from qubo_anneal._types import Floats
 
 from .._text import naming, quoted, read_text
@@ -19,17 +20,23 @@ from .nl_header import HEADER_LINES, Header, parse_header, unsupported
 from .nl_records import BinaryRecords, Records, TextRecords
 from .packing import unpacked_path
 
-_SOS_SUFFIXES = ("sos", "sosno")
-_REAL_SUFFIX = 4  # a bit of a suffix's kind
+_SUFFIX_OWNER, _REAL_SUFFIX = 3, 4  # the bits of a suffix's kind; the owner 0 is the variables
 
 
 def read_nl(path: str | os.PathLike[str], content: str | bytes) -> AlgebraicModel:
     with naming(path):
         model = _Segments(*_open(content), len(content)).read()
-    path = unpacked_path(path)
-    columns = path.with_suffix(".COL" if path.suffix.isupper() else ".col")
-    names = _names(columns, len(model.names))
-    return replace(model, names=names) if names else model
+    path, size, count = unpacked_path(path), len(model.names), len(model.rows)
+    columns, rows = (
+        path.with_suffix(end.upper() if path.suffix.isupper() else end) for end in (".col", ".row")
+    )
+    # The names of the objectives follow those of the constraints.
+    row_names = _lines(rows)[:count] if rows.is_file() else []
+    return replace(
+        model,
+        names=_names(columns, size) or model.names,
+        row_names=row_names if len(set(row_names)) == count else None,
+    )
 
 
 def _open(content: str | bytes) -> tuple[Header, Records]:
@@ -41,10 +48,14 @@ def _open(content: str | bytes) -> tuple[Header, Records]:
     return header, BinaryRecords(content, sum(map(len, lines)) + HEADER_LINES, header.big_endian)
 
 
+def _lines(path: Path) -> list[str]:
+    return [name for line in read_text(path).split("\n") if (name := line.strip())]
+
+
 def _names(path: Path, count: int) -> list[str] | None:
     if not path.is_file():
         return None
-    names = [name for line in read_text(path).split("\n") if (name := line.strip())]
+    names = _lines(path)
     if len(names) == len(set(names)) == count:
         return names
     warnings.warn(
@@ -66,6 +77,8 @@ class _Segments:
         self._objective = FunctionsBuilder()
         self._maximize = False
         self._start: dict[int, float] = {}
+        self._set_suffixes: dict[str, dict[int, float]] = {"sosno": {}, "ref": {}}
+        self._sets_place = ""
         self._limits: dict[str, Floats] = {}
         self._seen: dict[str, set[int]] = {key: set() for key in "COJG"}
         self._entries = {"J": 0, "G": 0}
@@ -158,15 +171,33 @@ class _Segments:
             self._records.integer()
 
     def _suffix(self) -> None:
-        """Suffixes are hints, such as priorities and scales, except those that declare ordered sets."""
+        """Suffixes are hints, such as priorities and scales, except the two that declare ordered sets.
+
+        AMPL's own ``sos`` is a hint too: the binaries that enforce such a set are already in the model.
+        """
         records = self._records
         kind, count, name = records.integer(), records.count(), records.word()
-        if count and name in _SOS_SUFFIXES:
-            records.fail(unsupported("SOS constraints"))
+        kept = None if kind & _SUFFIX_OWNER else self._set_suffixes.get(name)
+        if name == "sosno":
+            self._sets_place = records.place
         for _ in range(count):
             records.begin()
-            records.integer()
-            (records.real if kind & _REAL_SUFFIX else records.integer)()
+            index = records.integer() if kept is None else records.index(self._header.variables, "variable")
+            value = records.real() if kind & _REAL_SUFFIX else records.integer()
+            if kept is not None:
+                kept[index] = value
+
+    def _ordered_sets(self) -> list[OrderedSet]:
+        """Variables of one ``sosno`` are a set, of type 2 if it is negative, in the order of ``ref``."""
+        numbers, weights = self._set_suffixes.values()
+        sets: dict[float, list[tuple[int, float]]] = {}
+        for column, number in sorted(numbers.items()):
+            if number:
+                sets.setdefault(number, []).append((column, weights.get(column, 0) if weights else column))
+        try:
+            return [OrderedSet.by_weight(1 + (n < 0), members, f"sosno {n:g}") for n, members in sets.items()]
+        except ValueError as error:
+            raise ValueError(f"{self._sets_place}: {error}") from None
 
     def _check_whole(self) -> None:
         header = self._header
@@ -206,4 +237,5 @@ class _Segments:
             row_lower=row_lower,
             row_upper=row_upper,
             start=start if self._start else None,
+            ordered_sets=self._ordered_sets(),
         )

@@ -54,8 +54,27 @@ def _least(*args: Node) -> Node:
     return tree.pairwise(MINIMUM, args)
 
 
+def _truth(node: Node) -> Node:
+    """Return 1 where a condition holds, which is wherever it is not zero, and 0 elsewhere."""
+    is_comparison = node.scale == 1 and node.operation in COMPARISONS.values()
+    return node if is_comparison else tree.apply(COMPARISONS["!="], node, _ZERO)
+
+
+def _of_conditions(build: Build) -> Build:
+    return lambda *conditions: build(*map(_truth, conditions))
+
+
 def _choose(condition: Node, then: Node, otherwise: Node) -> Node:
-    return tree.piecewise([(then, condition), (otherwise, _ONE)])
+    return tree.piecewise([(then, _truth(condition)), (otherwise, _ONE)])
+
+
+def _logistic(x: Node) -> Node:
+    return reciprocal(tree.add([_function(sympy.exp)(x.times(-1)), _ONE]))
+
+
+def _signed_power(base: Node, exponent: Node) -> Node:
+    size = _function(sympy.Abs)(base)
+    return tree.multiply([_function(sympy.sign)(base), tree.power(size, exponent)])
 
 
 def _whole_quotient(dividend: Node, divisor: Node) -> Node:
@@ -85,9 +104,9 @@ _FUNCTIONS = {
     13: "floor", 14: "ceiling", 15: "Abs", 37: "tanh", 38: "tan", 40: "sinh", 41: "sin", 43: "log", 44: "exp",
     45: "cosh", 46: "cos", 47: "atanh", 49: "atan", 50: "asinh", 51: "asin", 52: "acosh", 53: "acos",
 }  # fmt: skip
-_COMPARISONS = {22: "<", 23: "<=", 24: "==", 28: ">=", 29: ">", 30: "!=", 73: "=="}
+_COMPARISONS = {22: "<", 23: "<=", 24: "==", 28: ">=", 29: ">", 30: "!="}
 
-# Each with its arity. A condition is 1 or 0, so "or" is the greatest and "and" is the least.
+# Each with its arity. A condition is made 1 or 0, so "or" is the greatest and "and" is the least.
 OPERATORS: dict[int, tuple[int, Build]] = {
     **{code: (1, _function(getattr(sympy, name))) for code, name in _FUNCTIONS.items()},
     **{code: (2, _applying(COMPARISONS[sign])) for code, sign in _COMPARISONS.items()},
@@ -96,20 +115,23 @@ OPERATORS: dict[int, tuple[int, Build]] = {
     6: (2, lambda a, b: _greatest(tree.add([a, b.times(-1)]), _ZERO)),  # a less b
     11: (LISTED, _least),
     12: (LISTED, _greatest),
-    20: (2, _greatest),  # or
-    21: (2, _least),  # and
+    20: (2, _of_conditions(_greatest)),  # or
+    21: (2, _of_conditions(_least)),  # and
     34: (1, lambda condition: tree.apply(COMPARISONS["=="], condition, _ZERO)),  # not
     35: (3, _choose),
     39: (1, lambda x: tree.power(x, tree.number(0.5))),
     42: (1, lambda x: _function(sympy.log)(x).times(1 / math.log(10))),
     48: (2, _function(sympy.atan2, 2)),
     55: (2, _whole_quotient),
-    59: (LISTED, lambda *conditions: tree.add(conditions)),  # count
+    59: (LISTED, _of_conditions(lambda *truths: tree.add(truths))),  # count
     PIECEWISE_LINEAR: (LISTED, _piecewise_linear),
-    70: (LISTED, _least),  # forall
-    71: (LISTED, _greatest),  # exists
-    72: (3, _choose),  # implies, else
+    70: (LISTED, _of_conditions(_least)),  # forall
+    71: (LISTED, _of_conditions(_greatest)),  # exists
+    72: (3, _of_conditions(_choose)),  # implies, else
+    73: (2, _of_conditions(_applying(COMPARISONS["=="]))),  # if and only if
     76: (2, tree.power),  # with a constant exponent
     77: (1, lambda x: tree.power(x, tree.number(2.0))),
     78: (2, tree.power),  # with a constant base
+    79: (1, _logistic),
+    80: (2, _signed_power),
 }

@@ -4,6 +4,7 @@ The solver reads STUB.nl and writes STUB.sol. See D. M. Gay, "Hooking Your Solve
 """
 
 import argparse
+import math
 import os
 import re
 import time
@@ -16,15 +17,44 @@ from .output import SOLVED, check_destinations
 from .solve import add_search_arguments, effort, search
 
 FLAG = "-AMPL"
+QUERIES = ("-=", "-?")  # every AMPL solver answers these, with its options and its usage
 
-_OPTIONS = ("max_time", "maxiter", "maxfun", "target", "seed", "sampler", "qpu_seconds", "checkpoint")
+_OPTIONS = {
+    "checkpoint": "A file in which the search is saved, and from which it resumes",
+    "max_time": "A cap on the seconds, which the search fills",
+    "maxfun": "A cap on evaluations",
+    "maxiter": "The number of iterations",
+    "qpu_seconds": "A cap on QPU time",
+    "sampler": "The sampler that answers the QUBOs",
+    "seed": "Makes a run without max_time repeatable",
+    "target": "Stop at a point this good or better",
+}
 _IGNORED = ("wantsol",)  # the .sol file is always written
 # Pyomo sets the first, which a shell cannot spell.
 _ENVIRONMENT = ("qubo-anneal_options", "qubo_anneal_options")
 _SETTING = re.compile(r"""([^\s=]+)\s*=?\s*(?:"([^"]*)"|'([^']*)'|(\S*))""")
 
 # AMPL's result codes. Those below 300 claim an optimum or that there is no point, which we cannot prove.
-_UNBOUNDED, _FEASIBLE, _NONE_FOUND, _FAILED = 300, 400, 470, 500
+_UNBOUNDED, _UNBOUNDED_WITHOUT_POINT = 300, 350
+_FEASIBLE, _FEASIBLE_BEFORE_FAILURE = 400, 420
+_NONE_FOUND, _FAILED = 470, 500  # Pyomo loads no point under 500
+# JuMP calls a point feasible under the codes from 400 only if the message holds these very words.
+_FEASIBLE_WORDS = "time limit, feasible solution"
+
+_USAGE = f"""\
+usage: qubo-anneal STUB {FLAG} [name=value ...]
+
+Reads STUB.nl and writes STUB.sol. Options may also be set in {_ENVIRONMENT[1]}.
+  -=  lists the options
+  -?  shows this message
+  -v  shows the version
+  -h  lists the other commands"""
+
+
+def answer(query: str) -> int:
+    options = "\n".join(f"{name:<12} {meaning}" for name, meaning in _OPTIONS.items())
+    print(options if query == "-=" else _USAGE)
+    return SOLVED
 
 
 def run(argv: Sequence[str]) -> int:
@@ -42,7 +72,7 @@ def run(argv: Sequence[str]) -> int:
     code, verdict = _outcome(result)
     message = f"qubo-anneal {__version__}, {verdict}\n{effort(result)}"
     # Callers load whatever values they are given, so a point that is no solution is withheld.
-    values = result.x.tolist() if result.feasible and code != _NONE_FOUND else []
+    values = result.x.tolist() if result.feasible and code < _NONE_FOUND else []
     counts = [len(model.rows), 0, len(model.names), len(values)]  # there are no dual values
     options, tolerance = _echoed_options(f"{stub}.nl")
     lines = [message, "", "Options", *options, *counts, *tolerance, *values, f"objno 0 {code}", ""]
@@ -55,15 +85,17 @@ def _outcome(result: Any) -> tuple[int, str]:
     from .._runtime.run import Status
 
     reason = " ".join(result.message.split())  # an empty line would end the message
+    found = f"effort or {_FEASIBLE_WORDS} with objective {result.fun:.12g}, not proved optimal; {reason}"
     if result.status == Status.FAILED:
-        return _FAILED, reason
+        has_point = result.feasible and math.isfinite(result.fun)
+        return (_FEASIBLE_BEFORE_FAILURE, f"failed before the {found}") if has_point else (_FAILED, reason)
     if result.status == Status.UNBOUNDED:
-        return _UNBOUNDED, reason
+        return _UNBOUNDED if result.feasible else _UNBOUNDED_WITHOUT_POINT, reason
     if result.status in (Status.NOT_FINITE, Status.LONG_SET_UP):
         return _NONE_FOUND, reason
     if not result.feasible:
         return _NONE_FOUND, f"no feasible point found; the nearest misses by {result.maxcv:.3g}"
-    return _FEASIBLE, f"feasible point with objective {result.fun:.12g}, not proved optimal; {reason}"
+    return _FEASIBLE, f"ended within the {found}"
 
 
 def _read_options(words: Sequence[str]) -> argparse.Namespace:
@@ -80,7 +112,7 @@ def _read_options(words: Sequence[str]) -> argparse.Namespace:
         if name in _IGNORED:
             continue
         if name not in _OPTIONS:
-            raise ValueError(f"there is no option {name!r}; {suggestion(name, _OPTIONS)}")
+            raise ValueError(f"there is no option {name!r}; {suggestion(name, list(_OPTIONS))}")
         try:
             parser.parse_args([f"--{name.replace('_', '-')}={value}"], args)
         except argparse.ArgumentError:

@@ -26,6 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         # A name that the terminal cannot show must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if words and words[0] in ampl.QUERIES:
+        return ampl.answer(words[0])
     if ampl.FLAG in words:
         return _reporting_errors(ampl.FLAG, lambda: ampl.run(words), str)
     parser = argparse.ArgumentParser(

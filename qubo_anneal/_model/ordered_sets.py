@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # A bound beyond this stands for none, and as a coefficient it would spoil the accuracy of linear programs.
 _LARGEST_BIG_M = 1e9
+_NOISE = 1e-12
 
 
 class OrderedSet(NamedTuple):
@@ -94,6 +95,15 @@ def with_binaries(model: AlgebraicModel) -> AlgebraicModel:
         start=None if model.start is None else np.concatenate([model.start, *starts]),
         ordered_sets=(),
     )
+
+
+def without_binaries(model: AlgebraicModel, point: Floats) -> Floats:
+    """Return a point of ``with_binaries(model)`` in the variables of ``model``."""
+    point = point[: len(model.names)].copy()
+    members = np.array([member for each in model.ordered_sets for member in each.members], int)
+    # An interior-point solver stops just short of zero, and a user who counts non-zeros would be misled.
+    point[members[np.abs(point[members]) <= _NOISE]] = 0.0
+    return point
 
 
 class _Rows:

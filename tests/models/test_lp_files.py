@@ -102,7 +102,6 @@ def test_what_pyomo_writes(tmp_path, values):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("End", "SOS\n s1: S1:: x:1 y:2\nEnd", "line 26: SOS constraints"),
         ("End", "General Constraints\n g: x = MAX ( y , n )\nEnd", "line 26: general constraints"),
         ("empty: 0 >= -1", "on = 1 -> x <= 2", "line 9: indicator constraints"),
         ("Maximize", "Maximize multi-objectives", "line 2: several objectives"),
@@ -116,7 +115,6 @@ def test_what_pyomo_writes(tmp_path, values):
         ("=< 7", "=< 7,5", "line 6: '7,5' is not a number"),
         pytest.param("=< 7", f"=< {'7' * 200_000},5", "line 6: '777.* is not a number", id="long number"),
         ("- n + 2 lot", "1e308 n + 1e308 n", "constraint 5 of 5 overflows"),
-        ("x + x", "x \N{MINUS SIGN}x", "line 6: expected"),
         ("1.5e1", "1e999", "line 3: expected a finite number"),
         ("gen >= -1", "gen >= inf", "line 16: no number is >= inf"),
     ],
@@ -132,6 +130,7 @@ def test_every_truncation_is_refused_at_its_line(read):
             read(WHOLE[:length], ".lp")
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @given(st.data())
 @settings(max_examples=300)
 def test_a_damaged_file_is_read_soundly_or_refused(read, data):

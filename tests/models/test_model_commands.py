@@ -144,7 +144,9 @@ def test_a_point_that_is_not_feasible_is_withheld():
         (Status.MAX_TIME, True, 400),
         (Status.INTERRUPTED, True, 400),
         (Status.INTERRUPTED, False, 470),
-        (Status.FAILED, True, 500),
+        (Status.FAILED, True, 420),
+        (Status.UNBOUNDED, True, 300),
+        (Status.UNBOUNDED, False, 350),
         (Status.FAILED, False, 500),
         (Status.NOT_FINITE, True, 470),
     ],
@@ -159,6 +161,14 @@ def test_no_ending_claims_a_proof(monkeypatch, status, feasible, code):
     lines = Path("m.sol").read_text().splitlines()
     assert (lines[2:4], lines[-1]) == (["", "Options"], f"objno 0 {code}")
     assert int(lines[11]) == len(lines[12:-1]) == (2 if feasible and code != 470 else 0)
+    assert ("time limit, feasible solution" in lines[0]) == (code in (400, 420))  # which JuMP looks for
+    assert bool(ReaderFactory("sol")("m.sol").solution) == (400 <= code < 500)
+
+
+@pytest.mark.parametrize(("query", "words"), [("-=", "max_time "), ("-?", "usage: qubo-anneal STUB -AMPL")])
+def test_ampls_queries_are_answered(capsys, query, words):
+    assert main([query]) == 0
+    assert words in capsys.readouterr().out
 
 
 def test_a_set_up_that_takes_all_the_time_leaves_no_point(monkeypatch, capsys):
@@ -174,18 +184,29 @@ def test_a_set_up_that_takes_all_the_time_leaves_no_point(monkeypatch, capsys):
     assert not Path("best.csv").exists()
 
 
-def test_pyomos_ordered_sets_and_complementarity_are_refused_by_name(capsys):
-    ordered, complementary = disc(), disc()
-    ordered.y = pyo.Var([1, 2], bounds=(0, 1))
-    ordered.some = pyo.Constraint(expr=ordered.y[1] + ordered.y[2] >= ordered.x)
-    ordered.one = pyo.SOSConstraint(var=ordered.y, sos=1)
-    complementary.pair = Complementarity(expr=complements(complementary.x >= 0, complementary.n >= 0))
-    pyo.TransformationFactory("mpec.nl").apply_to(complementary)
-    for model, feature in ((ordered, "SOS"), (complementary, "complementarity")):
-        model.write("m.nl")
-        assert main(["m", "-AMPL"]) == 2
-        assert f"{feature} constraints are not supported" in capsys.readouterr().err
-        assert not Path("m.sol").exists()
+@pytest.mark.xfail(reason="the search does not take sets yet")
+def test_pyomos_default_piecewise_function():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 6)), pyo.Var()
+    model.curve = pyo.Piecewise(
+        model.y, model.x, pw_pts=[0, 2, 3.5, 6], f_rule=[1.3, -1.4, 2.2, 0.9], pw_constr_type="EQ"
+    )
+    model.cost = pyo.Objective(expr=model.y)
+    assert answer(model).solution(0).variable["v0"]["Value"] == approx(-1.4)
+    # Without the set, the chord from (2, -1.4) to (6, 0.9) would give -0.25 here.
+    model.x.setlb(4)
+    values = [entry["Value"] for entry in answer(model).solution(0).variable.values()]
+    assert values == approx([0.9, 6, 0, 0, 0, 1], abs=1e-6)
+
+
+def test_pyomos_complementarity_is_refused_by_name(capsys):
+    model = disc()
+    model.pair = Complementarity(expr=complements(model.x >= 0, model.n >= 0))
+    pyo.TransformationFactory("mpec.nl").apply_to(model)
+    model.write("m.nl")
+    assert main(["m", "-AMPL"]) == 2
+    assert "complementarity constraints are not supported" in capsys.readouterr().err
+    assert not Path("m.sol").exists()
 
 
 def test_an_objective_without_limit_is_unbounded():

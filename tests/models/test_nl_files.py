@@ -213,7 +213,6 @@ REFUSED = {
     "complementary row": (changed("4 2.5", "5 1 2"), "line 36: complementarity"),
     "external": (changed(" 0 0 0 1\n", " 0 1 0 1\n"), "line 6: external functions"),
     "logical": (changed(" 4 2 1 1 1", " 4 2 1 1 1 1"), "line 2: logical constraints"),
-    "sos": (changed("scaling_factor", "sosno"), "line 11: SOS"),
     "alldiff": (changed("o54", "o74"), "line 24: expressions with 'alldiff'"),
     "operator": (changed("o41", "o99"), "line 15: o99 is not a known operator"),
     "variable": (changed("v1", "v5"), "line 16: variable 5 is out of range"),

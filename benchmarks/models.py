@@ -15,16 +15,18 @@ from pathlib import Path
 from common import Skipped, timed
 from models_library import CLASSES, HALVES, LIBRARIES, SIZES, Instance, instances, score
 from models_profile import draw_profile
-from models_solvers import MODULES, SOLVERS
+from models_solvers import MODULES, OUR_MODULES, SOLVERS
 from models_tables import print_tables
 
 GRACE_SECONDS = 20  # past its budget, before a run is killed
 PROCESSES = multiprocessing.get_context("forkserver")
 
 
-def solve_and_send(pipe: Connection, solver: str, instance: Instance, seconds: float, seed: int) -> None:
+def solve_and_send(
+    pipe: Connection, solver: str, instance: Instance, seconds: float, seed: int, options: dict
+) -> None:
     try:
-        answer, taken = timed(lambda: SOLVERS[solver](instance, seconds, seed))
+        answer, taken = timed(lambda: SOLVERS[solver](instance, seconds, seed, **options))
         answer["seconds"] = round(taken, 2)
     except Exception as error:
         pipe.send({"error": f"{type(error).__name__}: {error}"})
@@ -33,9 +35,9 @@ def solve_and_send(pipe: Connection, solver: str, instance: Instance, seconds: f
     pipe.send(answer | {"peak_mb": peak >> (20 if sys.platform == "darwin" else 10)})
 
 
-def run(solver: str, instance: Instance, seconds: float, seed: int) -> dict:
+def run(solver: str, instance: Instance, seconds: float, seed: int, options: dict) -> dict:
     ours, theirs = PROCESSES.Pipe(duplex=False)
-    child = PROCESSES.Process(target=solve_and_send, args=(theirs, solver, instance, seconds, seed))
+    child = PROCESSES.Process(target=solve_and_send, args=(theirs, solver, instance, seconds, seed, options))
     child.start()
     theirs.close()
     try:
@@ -65,6 +67,9 @@ def parse_arguments() -> argparse.Namespace:
     )
     parser.add_argument(
         "--at-most", type=int, metavar="N", help="stop after N runs; 0 only prints the tables"
+    )
+    parser.add_argument(
+        "--stop-within", type=float, metavar="GAP", help="end our runs at this gap; not for the tables"
     )
     parser.add_argument("--no-tables", action="store_true")
     parser.add_argument("--profile", type=Path, metavar="PICTURE", help="also draw the gaps")
@@ -101,11 +106,14 @@ def main() -> None:
         for instance in chosen
         for solver in args.solvers
         if args.again or (instance.name, solver) not in records
-        if solver != "ipopt" or instance.path.suffix == ".nl"
+        if solver != "ipopt" or ".nl" in instance.path.suffixes
     ][: args.at_most]
     PROCESSES.set_forkserver_preload([module for _, solver in pending for module in MODULES[solver]])
     for instance, solver in pending:
-        record = records[instance.name, solver] = run(solver, instance, args.seconds, args.seed)
+        stops = args.stop_within is not None and MODULES[solver] is OUR_MODULES
+        options = {"target": instance.value_at(args.stop_within)} if stops else {}
+        with instance.unpacked() as plain:
+            record = records[instance.name, solver] = run(solver, plain, args.seconds, args.seed, options)
         print(json.dumps(record), file=sys.stderr, flush=True)
         if args.results:
             with open(args.results, "a") as file:

@@ -1,8 +1,11 @@
 """The models of MINLPLib and QPLIB, and a judge of points that shares no code with the product."""
 
 import csv
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import gzip
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from common import data_folder
@@ -10,7 +13,13 @@ from common import data_folder
 # isort: split
 import numpy as np
 
-LIBRARIES = {"minlplib": ".nl", "qplib": ".lp"}
+LIBRARIES = {
+    "minlplib": ".nl",
+    "qplib": ".lp",
+    "second/minlplib": ".nl.gz",
+    "second/qplib": ".lp.gz",
+    "minlplib_large": ".nl.gz",
+}
 HALVES = ("tuning", "held-out")
 CLASSES = ("continuous", "mixed-integer", "pure-integer")
 SIZES = ("small", "large")
@@ -46,6 +55,20 @@ class Instance:
         """Return how far the value falls short of the best known: negative if it is better."""
         shortfall = self.best_known - value if self.maximize else value - self.best_known
         return shortfall / max(abs(self.best_known), 0.01)
+
+    def value_at(self, gap: float) -> float:
+        return self.best_known + (-gap if self.maximize else gap) * max(abs(self.best_known), 0.01)
+
+    @contextmanager
+    def unpacked(self) -> Iterator["Instance"]:
+        """Give the same instance in a plain file, which every solver and judge reads."""
+        if self.path.suffix != ".gz":
+            yield self
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            plain = Path(folder, self.path.stem)
+            plain.write_bytes(gzip.decompress(self.path.read_bytes()))
+            yield replace(self, path=plain)
 
 
 def instances(library: str) -> list[Instance]:

@@ -9,7 +9,7 @@ from models_library import TOLERANCE, Instance, NlJudge
 import numpy as np
 
 
-def ours(instance: Instance, seconds: float, seed: int, **options: str) -> dict:
+def ours(instance: Instance, seconds: float, seed: int, **options: object) -> dict:
     import qubo_anneal as qa
     from qubo_anneal import problems
 
@@ -21,6 +21,7 @@ def ours(instance: Instance, seconds: float, seed: int, **options: str) -> dict:
         "claimed_feasible": bool(result.feasible),
         "claimed_value": float(result.fun),
         "oracle_calls": int(result.oracle_calls),
+        "solver_errors": result.solver_errors,
     }
 
 

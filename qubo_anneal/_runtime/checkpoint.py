@@ -12,9 +12,10 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from .._checks import warn_caller
 from .._files import write_atomically
 
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 MAX_BYTES = 500_000_000
 
 _HEADER = re.compile(rb"qubo-anneal checkpoint ([1-9]\d{0,8}) ([0-9a-f]{64})\r?\n")
@@ -124,7 +125,7 @@ class CheckpointFile:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
         self.path = Path(path)
-        self._check, self._older = check, older
+        self._check, self._older, self._has_warned = check, older, False
         self._identity = json.loads(json.dumps(identity))
         if self.path.is_dir() or not self.path.parent.is_dir():
             raise ValueError(f"checkpoint={os.fspath(path)!r} must name a file in a folder that exists")
@@ -132,7 +133,16 @@ class CheckpointFile:
     def save(self, content: dict[str, Any]) -> None:
         body = json.dumps({"identity": self._identity, "content": content}, default=_encode).encode()
         header = f"qubo-anneal checkpoint {len(self._older) + 1} {hashlib.sha256(body).hexdigest()}\n"
-        write_atomically(self.path, header.encode() + body)
+        try:
+            write_atomically(self.path, header.encode() + body)
+        except OSError as error:  # a full disk must not cost the work that is still in memory
+            if not self._has_warned:
+                warn_caller(
+                    f"checkpoint {self.path} cannot be written ({error.strerror or error}); the run goes on "
+                    "and will try again, so free some space or correct the permissions",
+                    RuntimeWarning,
+                )
+            self._has_warned = True
 
     def load(self) -> dict[str, Any] | None:
         """Return what was saved, or None if there is no file yet."""
@@ -162,6 +172,20 @@ class CheckpointFile:
         if self._check:
             self._check(Fields(self.path, content))
         return content
+
+
+def restore_generator(rng: np.random.Generator, saved: Fields) -> None:
+    """Give ``rng`` a saved state. numpy would trust a bad one, and draw for ever or read past its buffer."""
+    state = saved.part("state")
+    if "inc" in state.entries and not state.count("inc", 2**128) % 2:
+        state.refuse("inc", "odd")
+    for holder, name, most in ((state, "pos", 624), (saved, "buffer_pos", 4)):
+        if name in holder.entries:
+            holder.count(name, most)
+    try:
+        rng.bit_generator.state = saved.entries
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
+        saved.refuse("state", "that of this run's random generator")
 
 
 def digest(*arrays: Any) -> str:

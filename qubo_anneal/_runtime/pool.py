@@ -13,8 +13,10 @@ POOL_SIZE = 12
 PATIENCE = 10  # failed attempts to improve a solution, after which the next best is tried
 _SECOND_CHANCES = 3  # attempts for a neighbour that was worse than the solution that it came from
 _LOYALTY = 0.3  # the odds of picking the best solution whatever its failures
-_SAME_VALUE = 1e-6  # relative: local solvers are no more precise
+SAME_VALUE = 1e-6  # relative: local solvers are no more precise
 _SAME_VIOLATION = 0.01
+_SAME_PLACE = 1e-3  # relative, in each variable: a rough local search ends this near to an exact one
+_RANK_POWER = 1.5  # the best solution then gets about half of the picks
 
 
 @dataclass(eq=False)
@@ -28,7 +30,7 @@ class Solution:
     finder: str = ""
     failures: int = 0  # attempts to improve it
 
-    def beats(self, other: "Solution", margin: float = _SAME_VALUE) -> bool:
+    def beats(self, other: "Solution", margin: float = SAME_VALUE) -> bool:
         """Tell whether it is better by more than the solvers' precision."""
         if self.violation or other.violation:
             return self.violation < (1 - _SAME_VIOLATION) * other.violation
@@ -39,7 +41,7 @@ class Pool:
     """Holds solutions, best first.
 
     Real variables reach one minimum with slightly different coordinates, so their solutions are told apart by
-    value. Where all variables are integers, any two different points are distinct.
+    value too. Where all variables are integers, any two different points are distinct.
     """
 
     def __init__(self, size: int = POOL_SIZE, *, is_discrete: bool = False) -> None:
@@ -63,6 +65,11 @@ class Pool:
     def feasible(self) -> list[Solution]:
         return [solution for solution in self.solutions if not solution.violation]
 
+    def led_by(self, best: Solution) -> list[Solution]:
+        """Return ``best``, and then the feasible solutions that are distinct from it and no better."""
+        others = [each for each in self.feasible() if each.value >= best.value]
+        return [best, *(each for each in others if not self._are_same(best, each, SAME_VALUE))][: self._size]
+
     def pick(self, rng: np.random.Generator) -> Solution:
         """Return the best solution that still shows promise, or at times the best of all."""
         fresh = [solution for solution in self.solutions if solution.failures < PATIENCE]
@@ -70,9 +77,16 @@ class Pool:
         chosen.failures += 1
         return chosen
 
-    def add(
-        self, found: Solution | None, parent: Solution | None = None, margin: float = _SAME_VALUE
-    ) -> bool:
+    def pick_by_rank(self) -> Solution | None:
+        """Share the picks among all the feasible solutions, with more for the better ones."""
+        if not (feasible := self.feasible()):
+            return None
+        costs = [(1 + each.failures) * (1 + rank) ** _RANK_POWER for rank, each in enumerate(feasible)]
+        chosen = feasible[costs.index(min(costs))]
+        chosen.failures += 1
+        return chosen
+
+    def add(self, found: Solution | None, parent: Solution | None = None, margin: float = SAME_VALUE) -> bool:
         """Take in a solution, which replaces a ``parent`` that it beats. Return whether it did."""
         if found is None or not np.isfinite(found.value + found.violation):
             return False
@@ -102,7 +116,9 @@ class Pool:
     def _are_same(self, first: Solution, second: Solution, margin: float) -> bool:
         if self._is_discrete:
             return np.array_equal(first.point, second.point)
-        return not (first.beats(second, margin) or second.beats(first, margin))
+        if not (first.beats(second, margin) or second.beats(first, margin)):
+            return True
+        return bool((np.abs(first.point - second.point) <= _SAME_PLACE * np.abs(first.point)).all())
 
 
 def saved_solution(solution: Solution) -> dict[str, Any]:
@@ -112,7 +128,7 @@ def saved_solution(solution: Solution) -> dict[str, Any]:
 def read_solution(saved: Fields, lower: Floats, upper: Floats, num_constraints: int) -> Solution:
     finite = tuple(np.nan_to_num([-np.inf, np.inf]))
     return Solution(
-        saved.array("point", lower.shape, tuple(np.nan_to_num([lower, upper]))),
+        np.clip(saved.array("point", lower.shape, finite), lower, upper),
         saved.number("value"),
         saved.number("violation", 0),
         saved.array("multipliers", (num_constraints,), finite) if "multipliers" in saved.entries else None,

@@ -1,5 +1,6 @@
 """A progress bar on standard error."""
 
+import sys
 from typing import Any
 
 
@@ -21,6 +22,13 @@ class ProgressBar:
         if best is not None:
             self._bar.set_postfix_str(f"best {best:.8g}", refresh=False)
         self._bar.update(max(0.0, min(done, 0.9999) - self._bar.n))
+
+    def write(self, line: str) -> None:
+        """Print a line above the bar, if that is on a terminal."""
+        if self._is_wanted and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            tqdm.write(line, file=sys.stderr)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -19,7 +19,8 @@ from .._objectives.base import Objective
 from .._objectives.squares import ResidualFunction, Residuals, points_at_once, sum_of_squares
 from .._types import Floats
 from .callbacks import read_callback
-from .pool import Pool
+from .clock import Clock
+from .pool import Pool, Solution
 from .progress import ProgressBar
 from .result import Result
 
@@ -81,6 +82,7 @@ class Tally:
     infeasibility: float = math.inf
     evaluations: float = 0.0  # single terms count as fractions
     nit: int = 0
+    found_at: float = 0.0  # seconds into the run, of the best point
 
 
 def make_rng(seed: Any, argument: str = "rng") -> np.random.Generator:
@@ -113,12 +115,13 @@ class Run:
         started: float | None = None,
         maximize: bool = False,
         postsolve: Callable[[Floats], Floats] | None = None,
+        pool: Pool | None = None,
     ) -> None:
         self.objective = objective
         self.lower, self.upper = lower, upper
         self.limits = limits
         self.tally = Tally()
-        self.pool = Pool()
+        self.pool, self.clock = Pool() if pool is None else pool, Clock(self)
         self.started = time.perf_counter() if started is None else started
         self.meters: list[Callable[[], float]] = []  # each gives the share used of a budget kept elsewhere
         self.mapper: Callable[[list[Floats]], Iterable[Floats]] | None = None  # evaluates on workers
@@ -129,7 +132,7 @@ class Run:
         self.solver_errors: Counter[str] = Counter()  # how often each library failed, and was done without
         self._callback = read_callback(callback)
         self._sign, self._postsolve = -1.0 if maximize else 1.0, postsolve or np.copy
-        self._bar = ProgressBar(progress)
+        self.progress = ProgressBar(progress)
         self._infeasibility = infeasibility
         self._allowance = math.inf
         self._last_call_seconds = 0.0
@@ -252,7 +255,7 @@ class Run:
 
     def report(self, done: float, **details: Any) -> None:
         """Show the progress and call the callback. ``done`` is the share of the whole run that is over."""
-        self._bar.show(done, self._sign * self.tally.fun)
+        self.progress.show(done, self._sign * self.tally.fun)
         if self._callback is None:
             return
         try:
@@ -265,8 +268,23 @@ class Run:
     def summary(self, **details: Any) -> OptimizeResult:
         tally = self.tally
         x = None if tally.x is None else self._postsolve(tally.x)
-        fun = self._sign * tally.fun + 0.0
+        fun = self.shown_value(tally.fun)
         return Result({"x": x, "fun": fun, "nfev": self.nfev, "nit": tally.nit, **details})
+
+    def shown_value(self, value: float) -> float:
+        """Return a value in the user's sense."""
+        return self._sign * value + 0.0
+
+    def shown_pool(self, finder: str) -> list[OptimizeResult]:
+        """Return the feasible solutions in the user's variables, led by the best, which ``finder`` found."""
+        tally = self.tally
+        if tally.x is None or tally.infeasibility:
+            return []
+        solutions = self.pool.led_by(Solution(tally.x, tally.fun, finder=finder))
+        return [
+            Result(x=self._postsolve(each.point), fun=self.shown_value(each.value), finder=each.finder)
+            for each in solutions
+        ]
 
     def conduct(self, search: Callable[[], object]) -> OptimizeResult:
         """Run ``search`` to any kind of end, and return the best point with the reason."""
@@ -291,7 +309,7 @@ class Run:
             message = ". ".join([message, *getattr(failure, "__notes__", ())])
             warn_caller(f"{message}. The result's `error` has the traceback.", RuntimeWarning)
         finally:
-            self._bar.close()
+            self.progress.close()
 
         if status <= Status.MAX_TIME and not math.isfinite(self.tally.fun):
             status = Status.NOT_FINITE
@@ -363,6 +381,7 @@ class Run:
         if tally.x is None or (infeasibility[best], values[best]) < (tally.infeasibility, tally.fun):
             tally.x, tally.fun = points[best].copy(), float(values[best])
             tally.infeasibility = float(infeasibility[best])
+            tally.found_at = self.elapsed
             goal = None if self.noise else self.goal  # one noisy value shows nothing
             if goal is not None and tally.fun <= goal and not tally.infeasibility:
                 raise Stop(Status.TARGET, f"reached target={self.limits.target:g}")

@@ -1,6 +1,7 @@
-"""The loop of rounds and steps."""
+"""The search: the scheduler gives the heuristics turns, until the budget is spent."""
 
 import math
+import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,98 +9,177 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._checks import whole_number
 from .._model.window import with_ranges
-from .._runtime.checkpoint import Fields
+from .._oracle.backends import Usage
+from .._runtime.checkpoint import Fields, restore_generator
+from .._runtime.pool import Solution
 from .._settings import tuning
 from .._steps.context import Context
-from .._steps.step import Agents, Moment
+from .._steps.heuristic import Heuristic, Turn
+from .._steps.step import Agents
 from .minima import Minima
 from .noise import NoiseWatch
-from .plan import make_plan
-from .rounds import Rounds
+from .portfolio import make_portfolio
+from .scheduler import Scheduler, reward
+from .statistics import Statistics
 from .widening import next_window
+
+_MOST_IDLE_TURNS = 1000  # turns without a step, of which each new budget may add one
 
 
 class Search:
-    """Carries out the plan. It holds the agents; the steps and the rounds hold the rest of the state."""
+    """Knows no heuristic by name. It holds the turn under way; the heuristics hold their own state."""
 
-    def __init__(self, context: Context, rng: np.random.Generator) -> None:
-        self._run, self._rng = context.run, rng
-        self._agents: Agents | None = None  # there are none between rounds
-        self._awaits_best = False  # the best point of earlier rounds is yet to join the agents
-        self._is_fresh = False  # this round owes nothing to earlier ones
-        self._minima = Minima()
+    def __init__(self, context: Context, usage: Usage, rng: np.random.Generator) -> None:
+        self._run, self._clock, self._usage = context.run, context.clock, usage
+        self._entropy = int(rng.integers(2**63))  # from which each turn's random stream is derived
+        self._now: tuple[Heuristic, Turn] | None = None
+        self._minima, self._scheduler = Minima(), Scheduler()
+        self.statistics = Statistics(context.run, usage)
         self.noise = NoiseWatch(context.model, context.run)
         self._use(context)
 
     def carry_out(self, note: Callable[[], None]) -> None:
         """Run to the end. ``note`` is called wherever the state could be saved."""
-        self.noise.conclude(lambda: self._take_rounds(note), lambda: self._agents)
+        self.noise.conclude(lambda: self._take_turns(note), self._agents)
 
-    def _take_rounds(self, note: Callable[[], None]) -> None:
-        while agents := self._agents or self._begin_round():
-            rounds, phase, self._agents = self._rounds, self._rounds.phase, agents
-            self.noise.check(agents, rounds.count)
+    def _take_turns(self, note: Callable[[], None]) -> None:
+        while self._now or self._begin_turn():
+            assert self._now is not None
+            heuristic, turn = self._now
+            with self.statistics.crediting(heuristic.name):
+                self.noise.check(self._agents(), self._scheduler.turns())
             note()
-            while not agents.is_settled and rounds.has_room():
-                moment = rounds.moment(self._rng)
-                agents = self._resized(agents, moment)
-                agents = phase.steps[int(self._rng.integers(len(phase.steps)))].advance(agents, moment)
-                self._agents = agents = phase.merit.adapted(agents, moment)
-                self.noise.follow(agents)
-                rounds.count_step()
+            while self._has_room(heuristic, turn) and heuristic.has_step(turn):
+                with self.statistics.crediting(heuristic.name):
+                    heuristic.step(turn)
+                self.noise.follow(self._agents)
+                turn.step += 1
+                self._run.tally.nit += 1
                 note()
-                oracle = self.context.oracle
-                self._run.report(rounds.done(), oracle_calls=oracle.usage.calls.total() if oracle else 0)
-            moment, before = rounds.moment(self._rng), self._run.spent()
-            for step in phase.closing:
-                agents = step.advance(agents, moment)
-            lowest = self._run.lowest
-            self.noise.check(agents, rounds.count + 1)
-            self.noise.end_round(agents)
-            self._run.lowest = lowest  # the watch evaluates the best point, which is no find of this round
-            self.end_round(self._run.spent() - before)
+                self._run.report(self._clock.done(), oracle_calls=self._usage.calls.total())
+            with self.statistics.crediting(heuristic.name):
+                heuristic.end(turn)
+                lowest = self._run.lowest
+                self.noise.check(self._agents(), self._scheduler.turns() + 1)
+                self.noise.end_round(self._agents())
+                self._run.lowest = lowest  # the watch evaluates the best point, which is no find of this turn
+            self.end_turn()
             if window := next_window(self.context.model, self._run):
                 self.restore(Fields.unsaved(self.save() | {"floor": window.floor, "ceiling": window.ceiling}))
             note()
 
-    def end_round(self, closing_share: float = 0.0) -> None:
-        if self._agents:
-            self._rounds.end(closing_share)
-            self._minima, self._agents = self._minima.after_search(self._run, self._is_fresh), None
+    def _begin_turn(self) -> bool:
+        run, scheduler, tally = self._run, self._scheduler, self._run.tally
+        is_first = not scheduler.turns()
+        if not (is_first or self._goes_on()):
+            return False
+        ready = [heuristic for heuristic in self.portfolio if heuristic.is_ready()]
+        if self._is_time_to_polish():
+            ready = [heuristic for heuristic in ready if heuristic.polishes] or ready
+        if not ready:
+            return False
+        heuristic = scheduler.choose(ready)
+        number = scheduler.turns(heuristic.name)
+        rng = np.random.default_rng([self._entropy, zlib.crc32(heuristic.name.encode()), number])
+        turn = Turn(rng, number, 0, tally.fun, is_first, tally.infeasibility, self._clock.spent())
+        run.lowest = math.inf
+        with self.statistics.crediting(heuristic.name):
+            self.statistics.table[heuristic.name]["runs"] += 1
+            heuristic.begin(turn)
+            if tally.x is None:  # so that even the shortest run has a point to return
+                run.evaluate(self.context.start(rng)[None])
+        if heuristic.is_fresh:
+            self._minima = self._minima.after_start(heuristic.working_points()[1])
+        self._now = heuristic, turn
+        return True
+
+    def end_turn(self) -> None:
+        if self._now is None:
+            return
+        (heuristic, turn), tally, clock = self._now, self._run.tally, self._clock
+        effort = max(1, turn.step) * heuristic.step_cost if clock.steps else clock.spent() - turn.start
+        # What the first turn finds is new whatever its worth.
+        score = reward((turn.infeasibility, turn.record), (tally.infeasibility, tally.fun))
+        self._scheduler.record(heuristic.name, max(0.0, effort), 0.0 if turn.is_first else score)
+        self._minima, self._now = self._minima.after_search(self._run, heuristic.is_fresh), None
+        self._pool_incumbent()
+
+    def _goes_on(self) -> bool:
+        """Tell whether there is budget left. A run with none of its own doubles while it is unsettled."""
+        clock, options = self._clock, self.context.options
+        may_double = clock.is_open_ended and options.chain_length is None and not self._run.noise
+        if may_double and clock.done() >= 1 and clock.doublings < tuning.DOUBLINGS[self._confirmations > 0]:
+            clock.doublings += self._minima.are_unsettled(self._run.tally.nit, self._confirmations)
+        return options.restarts and clock.done() < 1
+
+    def _has_room(self, heuristic: Heuristic, turn: Turn) -> bool:
+        if self._clock.spent() >= 1:
+            return False
+        return heuristic.polishes or not turn.step or not self._is_time_to_polish()
+
+    def _is_time_to_polish(self) -> bool:
+        clock = self._clock
+        if not (self._has_polisher and self._scheduler.turns()):
+            return False
+        last = 1 - 1.5 / clock.steps if clock.steps else 1 - 1.5 * tuning.LEAST_RESERVE
+        return clock.spent() >= last
+
+    def _agents(self) -> Agents:
+        size = self.context.model.size
+        return (
+            Agents(*self._now[0].working_points()) if self._now else Agents(np.empty((0, size)), np.empty(0))
+        )
+
+    def _pool_incumbent(self) -> None:
+        tally, pool = self._run.tally, self._run.pool
+        if (
+            tally.x is not None
+            and not tally.infeasibility
+            and not (pool.is_feasible and pool[0].point is tally.x)
+        ):
+            pool.add(Solution(tally.x, tally.fun, finder=self.statistics.finder))
 
     def report(self, result: OptimizeResult) -> dict[str, Any]:
-        """Return the result's fields that tell how far it can be trusted."""
-        minima = self._minima.after_search(self._run, self._is_fresh) if self._agents else self._minima
+        """Return the result's fields that tell how it was found, and how far it can be trusted."""
+        minima = self._minima.after_search(self._run, self._now[0].is_fresh) if self._now else self._minima
         fields = self.noise.report(result.message)
         if result.success and minima.starts > 1 and not fields["noise"]:
             fields["message"] += f"; {minima.hits} of {minima.starts} fresh starts reached this value"
-        return fields | {"num_starts": minima.starts, "num_hits": minima.hits}
+        counts = {"num_starts": minima.starts, "num_hits": minima.hits}
+        return (
+            fields
+            | counts
+            | self.statistics.report()
+            | {"pool": self._run.shown_pool(self.statistics.finder)}
+        )
 
     def save(self) -> dict[str, Any]:
-        model, agents = self.context.model, self._agents
-        phases = {
-            phase.name: {
-                "merit": phase.merit.save(),
-                "steps": [s.save() for s in (*phase.steps, *phase.closing)],
-            }
-            for phase in self.plan
+        model = self.context.model
+        state = self.statistics.report() | {
+            "entropy": self._entropy,
+            "doublings": self._clock.doublings,
+            "scheduler": self._scheduler.save(),
+            "heuristics": {heuristic.name: heuristic.save() for heuristic in self.portfolio},
+            "pool": self._run.pool.save(),
+            "noise": self.noise.save(),
+            "minima": vars(self._minima),
         }
-        window = (
-            {"floor": model.window.floor, "ceiling": model.window.ceiling} if model.is_guessed.any() else {}
-        )
-        state = {"awaits_best": self._awaits_best, "is_fresh": self._is_fresh, "lowest": self._run.lowest}
-        moving = {"agents": vars(agents) | state} if agents else {}
-        return (
-            self._rounds.save()
-            | {"phases": phases, "noise": self.noise.save(), "minima": vars(self._minima)}
-            | window
-            | moving
-        )
+        if model.is_guessed.any():
+            state |= {"floor": model.window.floor, "ceiling": model.window.ceiling}
+        if self._now:
+            heuristic, turn = self._now
+            state["turn"] = vars(turn) | {
+                "heuristic": heuristic.name,
+                "rng": turn.rng.bit_generator.state,
+                "is_fresh": heuristic.is_fresh,
+                "lowest": self._run.lowest,
+            }
+        return state
 
     def restore(self, saved: Fields) -> None:
-        model = self.context.model
+        """Take up a saved state. One from an older format has only some of the parts."""
+        model, tally = self.context.model, self._run.tally
         if "floor" in saved.entries:
             floor = saved.array("floor", (model.size,), (-1e100, model.window.floor))
             ceiling = saved.array("ceiling", (model.size,), (model.window.ceiling, 1e100))
@@ -109,75 +189,44 @@ class Search:
             self.noise.restore(saved.part("noise"))
         if "minima" in saved.entries:
             self._minima = Minima.read(saved.part("minima"))
-        is_known, phases = self._rounds.restore(saved), saved.part("phases")
-        for phase in (phase for phase in self.plan if phase.name in phases.entries):
-            phase.merit.restore(phases.part(phase.name).part("merit"))
-            memories, steps = phases.part(phase.name).part("steps"), (*phase.steps, *phase.closing)
-            for index, step in enumerate(steps if len(steps) == len(memories.entries) else ()):
-                step.restore(memories.part(index))
-        if is_known and "agents" in saved.entries:
-            own = saved.part("agents")
-            points = own.array("points", (None, model.size), (model.window.lower, model.window.upper))
-            is_settled, self._awaits_best = (bool(own.number(n, 0, 1)) for n in ("is_settled", "awaits_best"))
-            if "is_fresh" in own.entries:
-                self._is_fresh = bool(own.number("is_fresh", 0, 1))
-                self._run.lowest = own.number("lowest", most=math.inf)
-            self._agents = Agents(points, own.array("values", (len(points),)), is_settled)
+        if self._clock.is_open_ended and "doublings" in saved.entries:
+            self._clock.doublings = saved.count("doublings", max(tuning.DOUBLINGS))
+        if "scheduler" not in saved.entries:
+            self.statistics.note_best("checkpoint")
+            self._pool_incumbent()
+            return
+        self._entropy = saved.count("entropy", 2**63)
+        self._scheduler.restore(saved.part("scheduler"), tally.nit + _MOST_IDLE_TURNS)
+        self.statistics.restore(saved)
+        domain, states = model.domain, saved.part("heuristics")
+        self._run.pool.restore(saved.part("pool"), domain.lower, domain.upper, len(model.constraints))
+        # With another sampler, other heuristics may apply.
+        known = {
+            heuristic.name: heuristic for heuristic in self.portfolio if heuristic.name in states.entries
+        }
+        for name, heuristic in known.items():
+            heuristic.restore(states.part(name))
+        if "turn" in saved.entries and (name := saved.part("turn").text("heuristic")) in known:
+            self._resume_turn(known[name], saved.part("turn"))
+
+    def _resume_turn(self, heuristic: Heuristic, saved: Fields) -> None:
+        rng = np.random.default_rng()
+        restore_generator(rng, saved.part("rng"))
+        turn = Turn(
+            rng,
+            saved.count("number", self._run.tally.nit + _MOST_IDLE_TURNS),
+            saved.count("step"),
+            saved.number("record", most=math.inf),
+            bool(saved.number("is_first", 0, 1)),
+            saved.number("infeasibility", 0, math.inf),
+            saved.number("start", 0),
+        )
+        heuristic.is_fresh = bool(saved.number("is_fresh", 0, 1))
+        self._now, self._run.lowest = (heuristic, turn), saved.number("lowest", most=math.inf)
 
     def _use(self, context: Context) -> None:
-        self.context, self.plan = context, make_plan(context)
-        self._rounds = Rounds(self.plan, context.options, context.run)
-
-    def _population(self, moment: Moment) -> int:
-        phase = self._rounds.phase
-        if callable(phase.population):
-            return whole_number("population", phase.population(moment.temperature))
-        return (
-            max(4, phase.population) << min(moment.round, phase.doublings)
-            if phase.doublings
-            else phase.population
-        )
-
-    def _begin_round(self) -> Agents | None:
-        rounds, rng, best, x0 = self._rounds, self._rng, self._run.tally.x, self.context.model.x0
-        if not self._run.noise and self._minima.are_unsettled(self._run.tally.nit, rounds.confirmations):
-            rounds.extend()
-        if not rounds.begin():
-            return None
-        phase, moment = rounds.phase, rounds.moment(rng)
-        count = self._population(moment)
-        carries_on = phase.carries_on and moment.round % phase.carries_on == phase.carries_on - 1
-        is_resumed = best is not None and (rounds.is_reheat or carries_on)
-        self._is_fresh = best is None or ((phase.is_fresh or phase.is_annealed) and not is_resumed)
-        self._run.lowest = math.inf
-        if best is not None and is_resumed:
-            points = np.tile(phase.admit(best, rng), (count, 1))
-        elif x0 is not None and not rounds.count:
-            points = phase.admit(x0, rng)[None]
-            points = np.vstack([points, phase.sample(count - 1, rng)]) if count > 1 else points
-        else:
-            points = phase.sample(count, rng)
-        self._awaits_best = phase.is_annealed and best is not None
-        agents = phase.merit.begin(points)
-        if self._is_fresh:
-            self._minima = self._minima.after_start(agents.values)
-        for step in (*phase.steps, *phase.closing):
-            step.begin(agents, moment)
-        return agents
-
-    def _resized(self, agents: Agents, moment: Moment) -> Agents:
-        """Add new agents or the best point of earlier rounds, and drop the worst."""
-        phase, count, best = self._rounds.phase, self._population(moment), self._run.tally.x
-        added = agents.points[:0]
-        is_late = moment.level >= tuning.REUNION * self.context.options.num_temperatures
-        if count > len(agents):
-            added = phase.sample(count - len(agents), self._rng)
-        elif count > 1 and self._awaits_best and is_late and best is not None:
-            window = self.context.model.window
-            added, self._awaits_best = np.clip(best, window.lower, window.upper)[None], False
-            self._is_fresh = False
-        if not len(added) and count == len(agents):
-            return agents
-        kept = np.argsort(agents.values, kind="stable")[: count - len(added)]
-        values = np.append(agents.values[kept], phase.merit.evaluate(added))
-        return Agents(np.vstack([agents.points[kept], added]), values)
+        self.context, self.portfolio = context, make_portfolio(context)
+        self._has_polisher = any(heuristic.polishes for heuristic in self.portfolio)
+        self._confirmations = most = max(heuristic.confirmations for heuristic in self.portfolio)
+        steps = max(each.default_steps for each in self.portfolio if each.confirmations == most)
+        self._clock.plan(steps or tuning.LEAST_STEPS)

@@ -60,9 +60,9 @@ class NoiseWatch:
             found.deviation = change
             self._tell_run()
 
-    def follow(self, agents: Agents) -> None:
-        if self._found.deviation:
-            centre = agents.points.mean(axis=0, keepdims=True)
+    def follow(self, agents: Callable[[], Agents]) -> None:
+        if self._found.deviation and len(points := agents().points):
+            centre = points.mean(axis=0, keepdims=True)
             self._trail = centre + _TRAIL_MEMORY * (self._trail - centre) if len(self._trail) else centre
 
     def end_round(self, agents: Agents) -> None:
@@ -77,7 +77,7 @@ class NoiseWatch:
                 self._estimate(point, _TARGET_DRAWS)
                 raise Stop(Status.TARGET, f"reached target={run.limits.target:g}")
 
-    def conclude(self, search: Callable[[], None], agents: Callable[[], Agents | None]) -> None:
+    def conclude(self, search: Callable[[], None], agents: Callable[[], Agents]) -> None:
         """Carry out ``search``. If it met noise, spend the rest of the budget on an honest answer."""
         self._found.draws = 0
         try:

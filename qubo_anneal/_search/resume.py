@@ -18,11 +18,13 @@ from .._runtime.checkpoint import (
     OlderFormat,
     digest,
     option_identity,
+    restore_generator,
     seed_identity,
 )
 from .._runtime.run import CUT_SHORT, Run, Status, Stop, Tally
 from .._settings.options import Options
-from . import format1
+from . import older_formats
+from .fingerprint import fingerprint
 from .loop import Search
 
 _WORK_PER_SAVE = 20  # saving takes at most one part in this many of the time
@@ -41,8 +43,13 @@ def open_checkpoint(path: Any, model: Model, options: Options, seed: Any) -> Che
         "seed": seed_identity(seed),
         "maximize": bool(model.maximize),
     }
-    older = OlderFormat(partial(format1.identity, model, identity), format1.upgraded)
-    return CheckpointFile(path, identity, older=[older])
+    older = [
+        OlderFormat(partial(older_formats.first_identity, model, identity), older_formats.upgraded),
+        OlderFormat(identity.copy, older_formats.upgraded),
+    ]
+    # A Python function cannot be read, so only the value at a saved point tells one from another.
+    functions = model.objective.functions
+    return CheckpointFile(path, identity | {"objective": functions and fingerprint(functions)}, older=older)
 
 
 class Resumer:
@@ -66,18 +73,20 @@ class Resumer:
         tally = _read_tally(saved.part("tally"), model)
         self._witness = _read_point(witness, 0, model), witness.number(1, most=math.inf)
         _read_usage(saved, self._usage)
-        _check_generator(saved.part("rng"))
+        restore_generator(self._rng, saved.part("rng"))
         try:
             if content["ending"] and content["limits"] == asdict(run.limits):
                 self._ending = Status(content["ending"][0]), str(content["ending"][1])
-            self._rng.bit_generator.state = content["rng"]
         except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
             raise CheckpointError(self._file.path, "is damaged: it holds no state of this run") from None
         self._check_objective(*self._witness)
+        if model.objective.functions is not None:  # older formats have no fingerprint of it
+            self._check_objective(tally.x, tally.fun, 1e-9 * (1 + abs(self._witness[1])))
         run.tally = tally
         run.started -= saved.number("seconds", 0)
+        tally.found_at = run.elapsed
         self._snapshot = content
-        return None if content.get("search") is None else saved.part("search")
+        return saved.part("search")
 
     def stop_if_finished(self) -> None:
         if self._ending:
@@ -101,7 +110,7 @@ class Resumer:
         """Save at the end. A run that came to its own end goes no further unless its budget changes."""
         has_ended = status not in CUT_SHORT
         if has_ended and not self._ending and self._run.tally.x is not None:
-            search.end_round()  # it may have ended within a step, so a larger budget starts the next round
+            search.end_turn()  # it may have ended within a step, so a larger budget starts the next turn
             self.note(search)
         if self._snapshot:
             self._save([int(status), message] if has_ended else None)
@@ -116,11 +125,11 @@ class Resumer:
         self._saved_charge = self._usage.qpu_seconds
         self._next_save = began + (1 + _WORK_PER_SAVE) * (time.perf_counter() - began)
 
-    def _check_objective(self, point: Any, value: float) -> None:
+    def _check_objective(self, point: Any, value: float, leeway: float = 0.0) -> None:
         """Evaluate the witness again. If it differs, a second try tells noise from another objective."""
         values = self._run.objective.values
         first = float(values(point[None])[0])
-        if math.isfinite(value) and not math.isclose(first, value, rel_tol=1e-9):
+        if math.isfinite(value) and not math.isclose(first, value, rel_tol=1e-9, abs_tol=leeway):
             second = float(values(point[None])[0])
             if second == first or not math.isfinite(first):
                 raise CheckpointError(
@@ -155,13 +164,3 @@ def _read_usage(saved: Fields, usage: Usage) -> None:
     if "jobs" in own.entries:
         jobs = own.part("jobs")
         usage.jobs = [jobs.part(number).entries for number in jobs.entries]
-
-
-def _check_generator(rng: Fields) -> None:
-    """numpy takes these on trust, and would then draw for ever or read outside its buffer."""
-    state = rng.part("state")
-    if "inc" in state.entries and not state.count("inc", 2**128) % 2:
-        state.refuse("inc", "odd")
-    for holder, name, most in ((state, "pos", 624), (rng, "buffer_pos", 4)):
-        if name in holder.entries:
-            holder.count(name, most)

@@ -19,13 +19,14 @@ from .._objectives.squares import Residuals, Squares
 from .._oracle.backends import Usage
 from .._oracle.oracle import Oracle
 from .._runtime.checkpoint import CheckpointFile
+from .._runtime.pool import POOL_SIZE, Pool
 from .._runtime.result import Result
 from .._runtime.run import Limits, Run, Status
 from .._runtime.workers import is_serial, mapping
 from .._settings.options import Options
 from .._steps.context import Context
 from .loop import Search
-from .plan import warn_of_idle_options
+from .portfolio import warn_of_idle_options
 from .resume import Resumer
 
 
@@ -41,6 +42,7 @@ class Conditions:
     qpu_share: float = 1.0
     workers: Any = None
     checkpoint: CheckpointFile | None = None
+    pool_size: int = POOL_SIZE
 
 
 def solve(
@@ -67,6 +69,9 @@ def unstarted(size: int, limits: Limits) -> OptimizeResult:
         feasible=False,
         maxcv=math.nan,
         samplers={},
+        statistics={},
+        history=[],
+        pool=[],
         solver_errors={},
         qpu_seconds=0.0,
         noise=0.0,
@@ -94,6 +99,7 @@ def _solve(
         started=conditions.started,
         maximize=model.maximize,
         postsolve=model.postsolve,
+        pool=Pool(conditions.pool_size, is_discrete=bool(model.domain.is_integer.all())),
     )
     usage = Usage()
     resumer = conditions.checkpoint and Resumer(conditions.checkpoint, run, usage, rng)
@@ -102,10 +108,10 @@ def _solve(
         parameters, dimod.as_vartype(options.vartype), usage, run, conditions.qpu_share
     )
     oracle = Oracle(backend, usage, options.reduction) if connection.has_oracle else None
-    search = Search(Context(model, options, run, oracle, conditions.workers), rng)
+    search = Search(Context(model, options, run, oracle), usage, rng)
     if saved:
         search.restore(saved)
-    warn_of_idle_options(search.context, search.plan)
+    warn_of_idle_options(search.context, search.portfolio)
 
     def carry_out() -> None:
         with ExitStack() as stack:

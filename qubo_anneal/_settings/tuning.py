@@ -12,6 +12,8 @@ DENSE_MATRIX_SIZE = 4000  # variables, up to which a quadratic may be held as a 
 DENSE_SOLVER_SIZE = 120  # variables: SLSQP's cost grows with their cube, and an iteration cannot be stopped
 DENSE_SOLVER_ROWS = 1000  # and with the rows
 REGION_WORK = 1e9  # rows times variables times the fewer of them, up to which cubes keep the linear rows
+SMALL_MODEL = 20  # variables, up to which cubes take part whatever the constraints
+LOOSE_ROWS = 0.1  # constraints for each variable, up to which they take part in a larger model
 
 # The length of a run with no budget, in steps
 LEAST_STEPS = 400
@@ -19,21 +21,19 @@ MOST_STEPS = 4000
 MOST_PROBED_STEPS = 800  # where a surrogate costs evaluations
 OFFERS = 10  # to each variable, for each variable that the problem has
 TERM_WORK = 3e6  # the most steps times terms, which is a few seconds
-FLIP_WORK = 1e7  # the same for steps times couplings
 DOUBLINGS = 2, 3  # while it still gains; the second for fits, which start shorter
 
 # Rounds
 ROUND_GROWTH = 1.2  # each is this much longer than the one before, since the right length is unknown
 FIRST_ROUND = 0.05  # the first round's share of the budget; its local search shows what later ones will cost
 LEAST_RESERVE = 0.03  # the least share of the budget that is kept for the last local search
+SAFE_SHARE = 0.7  # of the time that is left, for a call that may overrun its own limit
 SINGLE_RESERVE = 0.2  # the share that is kept where no earlier local search shows the cost
 THRIFTY_SHARE = 0.1  # the most that one local search gets where finite differences cost evaluations
 REHEAT = 0.5  # the share of the temperatures that a round skips if it starts from the best point
 REUNION = 0.7  # the share after which the best point joins the agents; any sooner, they would all follow it
 POLISHED_AGENTS = 3  # the best agent's minimum is often not the best minimum
 LEAST_GAIN = 1e-5  # a relative gain smaller than this only refines a known minimum
-GAIN_MEMORY = 0.3  # the weight of a phase's latest round in its rate of success
-GAIN_BONUS = 5.0  # a phase whose every round gains has six times its claim on the budget
 
 # Magnitudes
 DECADE = 10.0  # a range whose ends are closer in size than this leaves no doubt of the magnitude
@@ -47,6 +47,7 @@ DWARFED = 0.03, 1e-3
 # The share of draws that are even in the logarithm: usually, and for fits or bounds that span decades.
 PLAIN_MAGNITUDE_RATES = 0.1, 0.5
 MAGNITUDE_SIZE = 60  # variables, up to which local searches are cheap enough to restart often
+LEADING_SIZE = 20  # variables, up to which they take the lead where bounds span decades
 MOST_SQUARES = 20_000  # in a formula that is read as a fit, whose Jacobian is then a dense matrix
 PATIENCE = 4  # iterations over which the pace of a local search is taken
 HOPE = 0.02  # a search is given up if those iterations close less than this share of its gap to the best
@@ -70,7 +71,6 @@ WEIGHT_RISE, WEIGHT_FALL = 1.6, 0.85  # a row ends up met about three times in f
 # CMA-ES
 CMAES_SIZE = 60  # variables: a step's cost grows with their cube
 CMAES_FORMULA_SIZE = 12  # in more variables, a formula's terms are the better guide
-CMAES_DOUBLINGS = 5  # larger populations see through ripples, but converge slowly
 
 # Sweeps. Work is counted in operations on a vector, which take about a nanosecond.
 SWEEP_ENTRIES = 4e6  # terms that one sweep may evaluate: their instructions take about 200 MB to lay out

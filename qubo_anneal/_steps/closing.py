@@ -18,7 +18,7 @@ from .step import Agents, Moment, Step
 
 @dataclass
 class _Finished:
-    value: float = math.inf  # the best that a local search has finished with, in any phase
+    value: float = math.inf  # the best that a local search has finished with, in any heuristic
 
 
 class Polish(Step):
@@ -27,7 +27,7 @@ class Polish(Step):
     honours = ("local_search", "tol")
 
     def __init__(self, context: Context, count: int = tuning.POLISHED_AGENTS) -> None:
-        self._context, self._count, self._finished = context, count, context.part(_nothing_finished)
+        self._context, self._count, self.finished = context, count, context.part(_nothing_finished)
         self._share = tuning.THRIFTY_SHARE if context.run.is_thrifty else 0.5  # of the budget that is left
 
     def advance(self, agents: Agents, moment: Moment) -> Agents:
@@ -35,28 +35,30 @@ class Polish(Step):
         started = run.spent()
         with run.until_spent(math.inf if moment.is_last else started + (1 - started) * self._share):
             for point in agents.best(self._count).points:
-                self._descend(point, moment)
+                self.descend(point, moment.rng, is_last=moment.is_last)
                 if run.spent() - started > moment.spare:
                     break
         return agents
 
-    def _descend(self, point: Floats, moment: Moment) -> None:
-        polisher, tol = self._context.polisher, self._context.options.tol
-        step_integers(polisher, *polisher.rough(point, max(ROUGH, tol), moment.rng), moment.rng)
-        if moment.is_last or not self._context.run.is_thrifty:
-            self._finish(moment)
+    def descend(self, point: Floats, rng: np.random.Generator, *, is_last: bool) -> None:
+        context = self._context
+        end, value = context.polisher.rough(point, max(ROUGH, context.options.tol), rng)
+        context.offer(end, value)
+        step_integers(context.polisher, end, value, rng)
+        if is_last or not context.run.is_thrifty:
+            self.finish(rng)
 
-    def _finish(self, moment: Moment, margin: float = 1e-12) -> None:
+    def finish(self, rng: np.random.Generator, margin: float = 1e-12) -> None:
         context, tally = self._context, self._context.run.tally
-        if tally.infeasibility or tally.fun < self._finished.value - margin * abs(tally.fun):
-            context.polisher.finish(context.options.tol, moment.rng)
-            self._finished.value = math.inf if tally.infeasibility else tally.fun
+        if tally.infeasibility or tally.fun < self.finished.value - margin * abs(tally.fun):
+            context.polisher.finish(context.options.tol, rng)
+            self.finished.value = math.inf if tally.infeasibility else tally.fun
 
     def save(self) -> dict[str, Any]:
-        return {"finished": self._finished.value}
+        return {"finished": self.finished.value}
 
     def restore(self, saved: Fields) -> None:
-        self._finished.value = saved.number("finished", most=math.inf)
+        self.finished.value = saved.number("finished", most=math.inf)
 
 
 def _nothing_finished(_: Context) -> _Finished:

@@ -1,4 +1,4 @@
-"""What the steps of one run share."""
+"""What the heuristics of one run share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +12,8 @@ from .._model.model import Model
 from .._oracle.oracle import Oracle
 from .._oracle.samplers import Capacity
 from .._regions.region import Region, region_of
-from .._runtime.pool import Pool
+from .._runtime.clock import Clock
+from .._runtime.pool import SAME_VALUE, Pool, Solution
 from .._runtime.run import Run
 from .._settings import tuning
 from .._settings.options import Options
@@ -48,9 +49,8 @@ class Context:
         return self.oracle.backend.capacity if self.oracle else Capacity(packed=4000)
 
     @property
-    def is_timed(self) -> bool:
-        """Whether the clock sets the pace, and not a number of steps."""
-        return self.run.limits.max_time is not None and self.run.limits.maxiter is None
+    def clock(self) -> Clock:
+        return self.run.clock
 
     @cached_property
     def polisher(self) -> Polisher:
@@ -109,3 +109,12 @@ class Context:
     def admit(self, point: Floats, rng: np.random.Generator) -> Floats:
         """Return the nearest point of the window."""
         return self.model.window.nearest(point, self.model.window.largest(point))
+
+    def start(self, rng: np.random.Generator) -> Floats:
+        """Return the user's start, or else the point of the window that is nearest to zero."""
+        return self.admit(np.zeros(self.model.size) if self.model.x0 is None else self.model.x0, rng)
+
+    def offer(self, point: Floats, value: float, margin: float = SAME_VALUE) -> None:
+        """Add an evaluated point to the pool, if it is feasible."""
+        if np.isfinite(value) and not self.model.infeasibility(point[None])[0]:
+            self.pool.add(Solution(point, float(value)), margin=margin)

@@ -21,6 +21,8 @@ class Turn:
     step: int = 0  # steps that this turn has taken
     record: float = math.inf  # the best value as the turn began
     is_first: bool = False  # of the whole run
+    infeasibility: float = math.inf  # of the best point, as the turn began
+    start: float = 0.0  # the share of the budget that was then spent
 
 
 class Heuristic:
@@ -38,6 +40,7 @@ class Heuristic:
     confirmations = 0  # such a run goes on until so many fresh starts agree
     honours: Collection[str] = ()  # the options that it reads; the user is warned of any that none does
     polishes = False  # its last turn takes the best point to full precision, so it should be the run's last
+    is_fallback = False  # it is left out where another heuristic suffices
     needs_sampler = False  # the oracle does its work, so it stays with the caller and goes to no worker
 
     is_fresh = False  # the turn under way owes nothing to earlier ones, so it may confirm their best value
@@ -49,6 +52,11 @@ class Heuristic:
     def applies(cls, context: Context) -> bool:
         """Tell whether it suits the model and the options, whichever other heuristics do."""
         raise NotImplementedError
+
+    @classmethod
+    def suffices(cls, context: Context) -> bool:
+        """Tell whether, where it applies, it does all that the fallbacks would."""
+        return False
 
     def is_ready(self) -> bool:
         """Tell whether it has anything to work on now."""

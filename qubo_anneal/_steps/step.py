@@ -1,4 +1,4 @@
-"""A step advances the agents. The loop knows steps only through this interface."""
+"""A step advances the agents. An annealer knows steps only through this interface."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Agents:
     """
 
     points: Floats  # (agent, variable), within the model's window
-    values: Floats  # of the phase's merit function
+    values: Floats  # of the annealer's merit function
     is_settled: bool = False  # more steps would gain nothing, so the round ends
 
     def __len__(self) -> int:
@@ -37,12 +37,12 @@ class Moment:
 
     rng: np.random.Generator
     iteration: int  # steps that the whole run has taken
-    round: int  # rounds that this phase has finished
+    round: int  # rounds that this heuristic has finished
     step: int  # steps that this round has taken
     progress: float  # the share of this round that is over
     level: int  # the position in the temperature schedule
     temperature: float  # as a share of the first
-    record: float  # the best value when the last round ended
+    record: float  # the best value as the round began
     # For the steps that close a round:
     is_last: bool = False  # no round will follow
     spare: float = 0.0  # the share of the budget that work on the runners-up is worth

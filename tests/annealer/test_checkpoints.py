@@ -176,8 +176,8 @@ def test_wrong_contents_under_a_right_checksum_are_refused(saved, part):
 
 
 def test_a_newer_format_is_named(saved):
-    saved.write_bytes(saved.read_bytes().replace(b"checkpoint 1 ", b"checkpoint 3 ", 1))
-    with pytest.raises(ValueError, match="format 3, which needs a newer"):
+    saved.write_bytes(saved.read_bytes().replace(b"checkpoint 1 ", b"checkpoint 4 ", 1))
+    with pytest.raises(ValueError, match="format 4, which needs a newer"):
         resume(saved)
 
 

@@ -14,12 +14,13 @@ from pytest import approx
 from scipy import sparse
 
 import qubo_anneal as qa
-from qubo_anneal._heuristics.nonlinear import phase
+from qubo_anneal._heuristics.nonlinear.dives import Dive
+from qubo_anneal._heuristics.nonlinear.outer import Pump
 from qubo_anneal._heuristics.nonlinear.structure import cover
 from qubo_anneal._local.linear import LinearProgram
 from qubo_anneal._model.building import build_model
 from qubo_anneal._model.natural_bounds import natural_bounds
-from qubo_anneal._search import plan
+from qubo_anneal._search import portfolio
 
 
 def facilities(seed, sites=7, customers=5):
@@ -75,9 +76,9 @@ def test_each_step_improves_a_poor_start_alone(improver, monkeypatch):
     assert least - 1e-4 <= result.fun <= 1.03 * least
 
 
-@pytest.mark.parametrize("builder", [phase.dives, phase.pumps])
+@pytest.mark.parametrize("builder", [Dive, Pump])
 def test_each_builder_finds_a_feasible_point_alone(builder, monkeypatch):
-    monkeypatch.setattr(plan, "RULES", [plan.Rule(phase.is_mixed, builder)])
+    monkeypatch.setattr(portfolio, "HEURISTICS", [builder])
     problem, least = facilities(4)
     result = qa.minimize(**problem, maxiter=2, rng=0)
     assert result.feasible

@@ -1,4 +1,4 @@
-"""The step that all of these are: one attempt to add a better minimum to the pool."""
+"""The base of these heuristics: a turn is one attempt to add a better minimum to the pool."""
 
 from typing import Any
 
@@ -7,66 +7,78 @@ import numpy as np
 from ..._local.solver import ROUGH
 from ..._local.sparse import Method
 from ..._runtime.checkpoint import Fields
+from ..._runtime.pool import PATIENCE
+from ..._settings.tuning import SMALL_MODEL
+from ..._steps import traits
 from ..._steps.closing import Polish
 from ..._steps.context import Context
-from ..._steps.step import Agents, Moment, Step
+from ..._steps.heuristic import Heuristic, Turn
 from . import tuning
 from .subproblems import Subproblems
 
 _FINE = Method(iterations=tuning.SHORT_SOLVE, barrier=1e-7)
 
 
-class Attempt(Step):
-    """Works on the pool and not on the agents, so a round needs only one of each."""
+def is_mixed(context: Context) -> bool:
+    window = context.model.window
+    return bool((window.is_integer & (window.upper > window.lower)).any())
 
-    needs_minimum = True  # it improves one, and does not build one
 
-    def __init__(self, context: Context, saves_pool: bool = False) -> None:
-        """The pool is shared, so one step of the plan saves it."""
-        self.context, self.model, self._saves_pool = context, context.model, saves_pool
-        self.subproblems = context.part(Subproblems)
-        self.pool = self.subproblems.pool
+class Attempt(Heuristic):
+    """By default it is for a model with integers, and improves a solution of the pool."""
 
-    def is_idle(self) -> bool:
-        """Tell whether it has nothing to work on, so that the budget should go to the others."""
-        return self.needs_minimum and not self.pool.minima
+    default_steps = tuning.ATTEMPTS
+    polishes = True
+    needs_solution = True  # it improves one, and does not build one
+    saves_subproblems = False  # they are shared, so one heuristic of each portfolio saves them
 
-    def attempt(self, moment: Moment) -> None:
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.model, self.pool, self.subproblems = context.model, context.pool, context.part(Subproblems)
+        if not self.model.may_be_infeasible and self.model.size <= tuning.SQP_SIZE:
+            _ = context.region  # which refuses linear rows that cannot be met
+        self.share, self.step_cost = tuning.SHARES[self.name], tuning.STEP_COST[is_mixed(context)]
+        self._polish = Polish(context)
+        self.honours = [*self.honours, *self._polish.honours]
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return traits.suits_local_solves(context) and is_mixed(context)
+
+    @classmethod
+    def suffices(cls, context: Context) -> bool:
+        return traits.is_tightly_constrained(context)
+
+    def is_ready(self) -> bool:
+        return bool(self.pool.solutions) or not self.needs_solution
+
+    def attempt(self, turn: Turn) -> None:
         raise NotImplementedError
 
-    def advance(self, agents: Agents, moment: Moment) -> Agents:
-        self.subproblems.adopt_best()
+    def step(self, turn: Turn) -> None:
         # Solvers stray to where values overflow, and what they return is checked.
         with np.errstate(all="ignore"):
-            if not self.is_idle():
-                self.attempt(moment)
-        return agents
+            if self.is_ready():
+                self.attempt(turn)
+
+    def end(self, turn: Turn) -> None:
+        """Take the best point to full precision, once it has withstood a few attempts to improve it."""
+        shared, context, tally = self.subproblems, self.context, self.context.run.tally
+        assert tally.x is not None
+        if not turn.step:  # the budget allows nothing but a local search
+            self._polish.descend(context.admit(tally.x, turn.rng), turn.rng, is_last=True)
+        elif context.clock.is_ending or (self.pool.is_feasible and self.pool[0].failures >= PATIENCE // 2):
+            if self.model.size <= SMALL_MODEL:
+                self._polish.finish(turn.rng, ROUGH)
+            elif not tally.infeasibility and tally.fun < self._polish.finished.value - ROUGH * abs(tally.fun):
+                if ranges := shared.fixed(tally.x, shared.is_integer):
+                    shared.solver.solve(tally.x, *ranges, context.options.tol, turn.rng, _FINE)
+                self._polish.finished.value = tally.fun
 
     def save(self) -> dict[str, Any]:
-        return self.pool.save() if self._saves_pool else {}
+        return self._polish.save() | self.subproblems.save() if self.saves_subproblems else {}
 
     def restore(self, saved: Fields) -> None:
-        if self._saves_pool:
-            self.pool.restore(saved)
-
-
-class Finish(Polish):
-    """Takes the best point to full precision, once it has withstood a few attempts to improve it."""
-
-    def advance(self, agents: Agents, moment: Moment) -> Agents:
-        if not moment.step:  # the budget allows nothing but a local search
-            return super().advance(agents, moment)
-        shared, tally = self._context.part(Subproblems), self._context.run.tally
-        if not (
-            moment.is_last
-            or (shared.pool.is_feasible and shared.pool.minima[0].failures >= tuning.PATIENCE // 2)
-        ):
-            return agents
-        if shared.model.size <= tuning.SMALL_MODEL:
-            self._finish(moment, ROUGH)
-        elif not tally.infeasibility and tally.fun < self._finished.value - ROUGH * abs(tally.fun):
-            assert tally.x is not None
-            if ranges := shared.fixed(tally.x, shared.is_integer):
-                shared.solver.solve(tally.x, *ranges, self._context.options.tol, moment.rng, _FINE)
-            self._finished.value = tally.fun
-        return agents
+        if self.saves_subproblems:
+            self._polish.restore(saved)
+            self.subproblems.restore(saved)

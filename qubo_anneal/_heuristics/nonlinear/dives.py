@@ -3,19 +3,19 @@
 import numpy as np
 
 from ..._local.linear import LinearProgram
-from ..._steps.step import Moment
+from ..._runtime.pool import Solution
+from ..._steps.heuristic import Turn
 from ..._types import Floats, Ints
 from . import tuning
 from .attempt import Attempt
 from .neighbourhoods import neighbourhood
-from .pool import Minimum
 from .starts import fresh_start, solve_length
 from .subproblems import Ranges, Subproblems
 
 
 def dive(
-    shared: Subproblems, root: Minimum, ranges: Ranges, rng: np.random.Generator, parent: Minimum | None
-) -> Minimum | None:
+    shared: Subproblems, root: Solution, ranges: Ranges, rng: np.random.Generator, parent: Solution | None
+) -> Solution | None:
     """Search depth first from a relaxed minimum. Leave any branch that cannot beat ``parent``."""
     share, rounds_up = rng.uniform(*tuning.DIVE_SHARE), bool(rng.integers(2))
     cutoff = np.inf if parent is None or parent.violation else parent.value
@@ -110,41 +110,46 @@ def _rounded(shared: Subproblems, ranges: Ranges, index: int, value: float, is_u
     return shared.tightened(lower, upper)
 
 
-def relaxation(shared: Subproblems, number: int, rng: np.random.Generator) -> Minimum:
-    """Solve the relaxation from a fresh start, and keep it in the pool unless it failed."""
-    start, pool = fresh_start(shared, rng, number), shared.pool
+def relaxation(shared: Subproblems, number: int, rng: np.random.Generator) -> Solution:
+    """Solve the relaxation from a fresh start, and keep its minimum unless it failed."""
+    start = fresh_start(shared, rng, number)
     iterations = (
-        solve_length(number, False) if pool.relaxed is None or pool.relaxed.violation else tuning.LONG_SOLVE
+        solve_length(number, False)
+        if shared.relaxed is None or shared.relaxed.violation
+        else tuning.LONG_SOLVE
     )
     found = shared.solve(start, shared.ranges, rng, is_warm=False, iterations=iterations)
     if np.isfinite(found.value + found.violation) and not (
-        pool.relaxed and pool.relaxed.violation < found.violation
+        shared.relaxed and shared.relaxed.violation < found.violation
     ):
-        pool.relaxed = found
-    return pool.relaxed or found
+        shared.relaxed = found
+    return shared.relaxed or found
 
 
 class Dive(Attempt):
     """Builds a solution from nothing."""
 
-    needs_minimum = False
+    name = "dives"
+    needs_solution = False
 
-    def attempt(self, moment: Moment) -> None:
-        shared, root = self.subproblems, self.pool.relaxed
+    def attempt(self, turn: Turn) -> None:
+        shared, root = self.subproblems, self.subproblems.relaxed
         if (
             root is None
             or root.violation
-            or (moment.round and moment.rng.random() < tuning.FRESH_RELAXATION_ODDS)
+            or (turn.number and turn.rng.random() < tuning.FRESH_RELAXATION_ODDS)
         ):
-            root = relaxation(shared, moment.round + 1, moment.rng)
-        self.pool.add(dive(shared, root, shared.ranges, moment.rng, None))
+            root = relaxation(shared, turn.number + 1, turn.rng)
+        self.pool.add(dive(shared, root, shared.ranges, turn.rng, None))
 
 
 class NeighbourhoodDive(Attempt):
     """Frees some integers of a minimum, and dives in those."""
 
-    def attempt(self, moment: Moment) -> None:
-        shared, rng = self.subproblems, moment.rng
+    name = "neighbourhood dives"
+
+    def attempt(self, turn: Turn) -> None:
+        shared, rng = self.subproblems, turn.rng
         parent = self.pool.pick(rng)
         if ranges := shared.fixed(parent.point, shared.is_integer & ~neighbourhood(shared, parent, rng)):
             root = shared.solve(parent.point, ranges, rng, is_warm=rng.random() < tuning.WARM_ODDS)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._local.linear import LinearProgram
+from ..._runtime.pool import Solution
 from ..._types import Bools, Floats
-from .pool import Minimum
 from .subproblems import Ranges, Subproblems
 
 _FLATTEST, _STEEPEST = 1e-9, 1e7  # HiGHS drops or misjudges coefficients beyond these
@@ -118,17 +118,17 @@ def hessian(shared: Subproblems, point: Floats, multipliers: Floats) -> sparse.c
 
 def sizes_of(shared: Subproblems, point: Floats) -> Floats:
     """Return how far each variable might plausibly move: as far as it differs among the known minima."""
-    known = [minimum.point for minimum in (*shared.pool.minima, shared.pool.relaxed) if minimum]
+    known = [minimum.point for minimum in (*shared.pool.solutions, shared.relaxed) if minimum]
     seen = np.abs([point, *known]).max(axis=0)
     widths = shared.ranges[1] - shared.ranges[0]
     return np.maximum(np.minimum(np.where(seen > 1e-6, seen, 1.0), widths), 1e-9)
 
 
-def bends(shared: Subproblems, centre: Minimum) -> Floats:
+def bends(shared: Subproblems, centre: Solution) -> Floats:
     """Return by how much the tangent errs, for each unit that a variable moves."""
     sizes = sizes_of(shared, centre.point)
     worth = max(abs(centre.value), 1e-6) / sizes
-    curvature = abs(hessian(shared, centre.point, centre.multipliers)) @ sizes
+    curvature = abs(hessian(shared, centre.point, shared.multipliers(centre))) @ sizes
     is_curved = np.isin(np.arange(len(sizes)), shared.products)
     return is_curved * (np.minimum(curvature, worth) + worth / max(1, is_curved.sum()))
 

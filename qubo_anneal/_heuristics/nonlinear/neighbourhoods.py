@@ -3,17 +3,17 @@
 import numpy as np
 from scipy import sparse
 
+from ..._runtime.pool import Solution
 from ..._types import Bools, Ints
 from . import tuning
-from .pool import Minimum
 from .subproblems import Subproblems
 
 
-def neighbourhood(shared: Subproblems, parent: Minimum, rng: np.random.Generator) -> Bools:
+def neighbourhood(shared: Subproblems, parent: Solution, rng: np.random.Generator) -> Bools:
     """Return integers that rows tie together, that another minimum disagrees on, or just any."""
     integers, point, pool = shared.integers, parent.point, shared.pool
     is_used = shared.is_integer & (point > shared.ranges[0])
-    others = [minimum for minimum in (*pool.minima, pool.relaxed) if minimum and minimum is not parent]
+    others = [minimum for minimum in (*pool.solutions, shared.relaxed) if minimum and minimum is not parent]
     kind, ranks = rng.choice(["tied", "tied", "disputed", "any"]), rng.random(len(point))
     if kind == "disputed" and others:
         ranks += 10 * np.minimum(np.abs(others[rng.integers(len(others))].point - point), 1)
@@ -32,7 +32,7 @@ def neighbourhood(shared: Subproblems, parent: Minimum, rng: np.random.Generator
     return is_free & shared.is_integer
 
 
-def _seeds(shared: Subproblems, parent: Minimum, is_used: Bools, rng: np.random.Generator) -> Ints:
+def _seeds(shared: Subproblems, parent: Solution, is_used: Bools, rng: np.random.Generator) -> Ints:
     """Start from a violated row if there is one, or else from a few integers, mostly ones in use."""
     constraints = shared.model.constraints
     if parent.violation:
@@ -42,7 +42,7 @@ def _seeds(shared: Subproblems, parent: Minimum, is_used: Bools, rng: np.random.
     return rng.choice(choices, rng.integers(1, 4))
 
 
-def single_moves(shared: Subproblems, parent: Minimum, rng: np.random.Generator) -> sparse.csr_array:
+def single_moves(shared: Subproblems, parent: Solution, rng: np.random.Generator) -> sparse.csr_array:
     """Return steps of one integer, and swaps of two in one row, as (move, variable)."""
     point, structure, constraints = parent.point, shared.structure, shared.model.constraints
     is_free = neighbourhood(shared, parent, rng) if rng.random() < tuning.NEARBY_ODDS else shared.is_integer

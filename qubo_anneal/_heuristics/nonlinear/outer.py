@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..._local.linear import LinearProgram
-from ..._steps.step import Moment
+from ..._runtime.pool import Solution
+from ..._steps.heuristic import Turn
 from ..._types import Floats
 from . import tuning
 from .attempt import Attempt
 from .dives import linear_dive, relaxation
 from .linearisation import Tangent, bends, linearised, sizes_of, stiff_prices
 from .neighbourhoods import neighbourhood
-from .pool import Minimum
 from .starts import fresh_start
 from .structure import cover
 from .subproblems import Ranges
@@ -23,25 +23,25 @@ Row = tuple[Floats, float, float]
 class _Outer(Attempt):
     """Solves a few linearised models, each with the tangents where the one before led."""
 
-    def search(self, centre: Minimum, ranges: Ranges, rows: list[Row], moment: Moment) -> None:
-        shared, pool, rng = self.subproblems, self.pool, moment.rng
-        parent = centre if centre in pool.minima else None
+    def search(self, centre: Solution, ranges: Ranges, rows: list[Row], turn: Turn) -> None:
+        shared, pool, rng = self.subproblems, self.pool, turn.rng
+        parent = centre if centre in pool.solutions else None
         overshoot = 0.0 if pool.is_feasible else rng.uniform(*tuning.OVERSHOOT)
         tangents = [Tangent.at(shared, centre.point, overshoot)]
         if not np.isfinite(tangents[0].values[-1]):
             return
-        is_covered = moment.round > 0 and rng.random() < tuning.COVER_ODDS
+        is_covered = turn.number > 0 and rng.random() < tuning.COVER_ODDS
         if not is_covered:
-            others = [each for each in (pool.relaxed, *pool.minima[:3]) if each and each is not centre]
+            others = [each for each in (shared.relaxed, *pool.solutions[:3]) if each and each is not centre]
             tangents += [Tangent.at(shared, other.point) for other in others]
         stiffness = max(tuning.log_uniform(tuning.STIFFNESS, rng), 0 if pool.is_feasible else 10)
         caution = tuning.log_uniform(tuning.CAUTION, rng)
-        branches = moment.round > 0 and (rng.random() < tuning.BRANCHING_ODDS or not pool.is_feasible)
+        branches = turn.number > 0 and (rng.random() < tuning.BRANCHING_ODDS or not pool.is_feasible)
         began = shared.run.spent()
         for _ in range(tuning.MILP_ROUNDS):
             if shared.run.spent() - began > tuning.ATTEMPT_SHARE:
                 return
-            prices = stiff_prices(shared, tangents[0], centre.multipliers, stiffness)
+            prices = stiff_prices(shared, tangents[0], shared.multipliers(centre), stiffness)
             tolls = caution * bends(shared, centre)
             if is_covered:
                 products = shared.products[:, (ranges[1] > ranges[0])[shared.products].all(axis=0)]
@@ -52,7 +52,7 @@ class _Outer(Attempt):
             if (point := self._solve(program, ranges, branches, rng)) is None:
                 return
             # The same integers may lead to another minimum, from another start.
-            is_worthwhile = pool.is_new(point) or is_covered or not rng.integers(5)
+            is_worthwhile = shared.is_new(point) or is_covered or not rng.integers(5)
             found = shared.complete(point, rng) if is_worthwhile else None
             if pool.add(found, parent) or (found and not found.violation and parent is None):
                 return
@@ -93,40 +93,46 @@ class _Outer(Attempt):
 class Pump(_Outer):
     """Builds a solution from the relaxation."""
 
-    needs_minimum = False
+    name = "pumps"
+    saves_subproblems = True
+    needs_solution = False
 
-    def attempt(self, moment: Moment) -> None:
-        shared, rng = self.subproblems, moment.rng
-        is_fresh = self.pool.relaxed is None or rng.random() < tuning.FRESH_RELAXATION_ODDS
-        centre = relaxation(shared, 3 * moment.round, rng) if is_fresh else self.pool.relaxed
+    def attempt(self, turn: Turn) -> None:
+        shared, rng = self.subproblems, turn.rng
+        is_fresh = self.subproblems.relaxed is None or rng.random() < tuning.FRESH_RELAXATION_ODDS
+        centre = relaxation(shared, 3 * turn.number, rng) if is_fresh else self.subproblems.relaxed
         assert centre is not None
-        self.search(centre, shared.ranges, [], moment)
+        self.search(centre, shared.ranges, [], turn)
 
 
 class Rescue(_Outer):
     """Seeks a first feasible point from blends of points, since a violated row's slope often vanishes."""
 
-    def is_idle(self) -> bool:
-        return self.pool.is_feasible or self.pool.relaxed is None
+    name = "rescues"
 
-    def attempt(self, moment: Moment) -> None:
-        shared, rng, relaxed = self.subproblems, moment.rng, self.pool.relaxed
+    def is_ready(self) -> bool:
+        return not self.pool.is_feasible and self.subproblems.relaxed is not None
+
+    def attempt(self, turn: Turn) -> None:
+        shared, rng, relaxed = self.subproblems, turn.rng, self.subproblems.relaxed
         assert relaxed is not None
         if relaxed.violation > tuning.NEARLY_FEASIBLE and rng.random() < tuning.FRESH_RELAXATION_ODDS:
-            relaxed = relaxation(shared, moment.round + 3, rng)
+            relaxed = relaxation(shared, turn.number + 3, rng)
         point = relaxed.point
-        if self.pool.minima and rng.integers(3):
+        if self.pool.solutions and rng.integers(3):
             point = point + rng.random() * (self.pool.pick(rng).point - point)
         if not rng.integers(3):
             point = point + rng.random() / 3 * (fresh_start(shared, rng) - point)
-        self.search(replace(relaxed, point=point), shared.ranges, [], replace(moment, round=moment.round + 1))
+        self.search(replace(relaxed, point=point), shared.ranges, [], replace(turn, number=turn.number + 1))
 
 
 class NeighbourhoodSearch(_Outer):
     """Improves a minimum by changing a few of any of its integers, or any of a few."""
 
-    def attempt(self, moment: Moment) -> None:
-        shared, rng = self.subproblems, moment.rng
+    name = "linearised neighbourhoods"
+
+    def attempt(self, turn: Turn) -> None:
+        shared, rng = self.subproblems, turn.rng
         parent, ranges, most = self.pool.pick(rng), shared.ranges, np.inf
         if rng.random() < tuning.LOCAL_BRANCHING_ODDS:
             most = int(tuning.log_uniform(tuning.FLIPS, rng))
@@ -134,5 +140,5 @@ class NeighbourhoodSearch(_Outer):
             held = shared.is_integer & ~neighbourhood(shared, parent, rng)
             ranges = shared.fixed(parent.point, held) or ranges
         self.search(
-            parent, ranges, self.distance(parent.point, rng.random() < tuning.CHANGE_ODDS, most), moment
+            parent, ranges, self.distance(parent.point, rng.random() < tuning.CHANGE_ODDS, most), turn
         )

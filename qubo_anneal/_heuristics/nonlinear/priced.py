@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._questions.combinations import combination_polynomial, combination_question
-from ..._steps.step import Moment
+from ..._steps.heuristic import Turn
 from ..._surrogates.polynomials import Polynomials
 from ..._types import Floats
 from . import tuning
@@ -16,10 +16,11 @@ from .pricing import SLIGHT, PriceList, Pricer
 class PricedMoves(Attempt):
     """Prices flips and swaps alone, has the oracle combine them, and completes the best combinations."""
 
+    name = "priced moves"
     honours = ("vartype",)
 
-    def attempt(self, moment: Moment) -> None:
-        shared, pool, rng = self.subproblems, self.pool, moment.rng
+    def attempt(self, turn: Turn) -> None:
+        shared, pool, rng = self.subproblems, self.pool, turn.rng
         parent = pool.pick(rng)
         moves = single_moves(shared, parent, rng)
         if not moves.shape[0] or (pricer := Pricer(shared, parent, rng)).centre is None:
@@ -39,7 +40,7 @@ class PricedMoves(Attempt):
     def _is_worth_trying(self, point: Floats) -> bool:
         shared = self.subproblems
         is_within = ((shared.ranges[0] <= point) & (point <= shared.ranges[1]))[shared.integers].all()
-        return bool(is_within and self.pool.is_new(point) and shared.fixed(point, shared.is_integer))
+        return bool(is_within and self.subproblems.is_new(point) and shared.fixed(point, shared.is_integer))
 
     def _combinations(self, priced: PriceList, centre: Floats, rng: np.random.Generator) -> Floats:
         """Return distinct rows of bits: the best single moves, and the answers to a few questions.

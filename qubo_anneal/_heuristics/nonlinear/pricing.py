@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ..._runtime.pool import Solution
 from ..._types import Bools, Floats
 from . import tuning
 from .linearisation import Tangent, bends, hessian, linearised, stiff_prices
-from .pool import Minimum
 from .subproblems import Subproblems
 
 SLIGHT = 1e-7  # a change of a row that is only the linear programme's rounding
@@ -47,7 +47,7 @@ class PriceList:
 class Pricer:
     """The model linearised at a minimum, with its integers fixed there."""
 
-    def __init__(self, shared: Subproblems, parent: Minimum, rng: np.random.Generator) -> None:
+    def __init__(self, shared: Subproblems, parent: Solution, rng: np.random.Generator) -> None:
         self._shared, self._parent, is_broken = shared, parent, bool(parent.violation)
         self._tangent = Tangent.at(
             shared, parent.point, rng.uniform(*tuning.OVERSHOOT) * is_broken, is_broken
@@ -56,7 +56,7 @@ class Pricer:
         if not np.isfinite(self._tangent.values).all():
             return
         stiffness = tuning.log_uniform(tuning.PRICING_STIFFNESS, rng) * 10**is_broken
-        self._prices = stiff_prices(shared, self._tangent, parent.multipliers, stiffness)
+        self._prices = stiff_prices(shared, self._tangent, shared.multipliers(parent), stiffness)
         tolls = tuning.log_uniform(tuning.PRICING_CAUTION, rng) * bends(shared, parent)
         lower, upper = np.where(shared.is_integer, parent.point, shared.ranges)
         ignored = shared.structure.integer_rows
@@ -65,7 +65,7 @@ class Pricer:
         )
         if (columns := self._program.solve(shared.seconds_for(2 * tuning.MILP_SHARE))) is not None:
             self.centre = columns[: len(lower)]
-        self._hessian = hessian(shared, parent.point, parent.multipliers)
+        self._hessian = hessian(shared, parent.point, shared.multipliers(parent))
 
     def price(self, moves: sparse.csr_array, worth: float | None = None) -> PriceList:
         """Price as many of the first ``moves`` as there is time for."""

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ..._steps.step import Moment
+from ..._steps import traits
+from ..._steps.context import Context
+from ..._steps.heuristic import Turn
 from ..._types import Floats
 from . import tuning
-from .attempt import Attempt
+from .attempt import Attempt, is_mixed
 from .subproblems import Subproblems
 
 
@@ -40,28 +42,44 @@ def solve_length(number: int, has_succeeded: bool) -> int:
 class Restart(Attempt):
     """For a model with no integers."""
 
-    needs_minimum = False
+    name = "restarts"
+    saves_subproblems = is_fresh = True
+    needs_solution = False
 
-    def attempt(self, moment: Moment) -> None:
-        shared, rng = self.subproblems, moment.rng
-        start = fresh_start(shared, rng, moment.round)
-        is_warm = moment.round > 1 and rng.random() > tuning.WARM_ODDS
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return traits.suits_local_solves(context) and not is_mixed(context)
+
+    def attempt(self, turn: Turn) -> None:
+        shared, rng = self.subproblems, turn.rng
+        start = fresh_start(shared, rng, turn.number)
+        is_warm = turn.number > 1 and rng.random() > tuning.WARM_ODDS
         self.pool.add(
             shared.solve(
                 start,
                 shared.ranges,
                 rng,
                 is_warm=is_warm,
-                iterations=solve_length(moment.round, self.pool.is_feasible),
+                iterations=solve_length(turn.number, self.pool.is_feasible),
             )
         )
 
 
-class Hop(Attempt):
+class BasinHopping(Attempt):
     """Basin hopping in the continuous variables."""
 
-    def attempt(self, moment: Moment) -> None:
-        shared, rng = self.subproblems, moment.rng
+    name = "hops"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.share *= tuning.MIXED_HOPS if is_mixed(context) else 1
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return traits.suits_local_solves(context)
+
+    def attempt(self, turn: Turn) -> None:
+        shared, rng = self.subproblems, turn.rng
         parent = self.pool.pick(rng)
         if (ranges := shared.fixed(parent.point, shared.is_integer)) is None:
             return

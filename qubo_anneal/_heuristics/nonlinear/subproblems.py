@@ -1,7 +1,9 @@
 """The continuous subproblems of a model: with its integers relaxed, or with them fixed."""
 
+import zlib
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,20 +11,23 @@ from ..._local.solver import ROUGH
 from ..._local.sparse import Method, SparseSolver
 from ..._model.natural_bounds import natural_bounds
 from ..._model.propagation import crossed
+from ..._runtime.checkpoint import Fields
+from ..._runtime.pool import Solution, read_solution, saved_solution
 from ..._steps.context import Context
 from ..._types import Bools, Floats, Ints
 from . import tuning
-from .pool import Minimum, Pool
 from .structure import Structure
 
 Ranges = tuple[Floats, Floats]
 
 
 class Subproblems:
-    """What these steps share: the local solver, the pool, and what is known of the model's structure."""
+    """What these heuristics share: the local solver, the pool, and what is known of the model's structure."""
 
     def __init__(self, context: Context) -> None:
-        self.model, self.run, self.pool = context.model, context.run, Pool(context)
+        self.model, self.run, self.pool = context.model, context.run, context.pool
+        self.relaxed: Solution | None = None  # the latest minimum of the relaxation
+        self._tried: dict[int, None] = {}  # fingerprints of the integers that have been completed
         self.solver = SparseSolver(self.model, self.run)
         reach, parts = self.model.reach, (self.model.objective.functions, self.model.constraints.algebraic)
         trees = (tree for part in parts if part for tree in part.trees.values())
@@ -54,7 +59,7 @@ class Subproblems:
         *,
         is_warm: bool,
         iterations: int = tuning.SHORT_SOLVE,
-    ) -> Minimum:
+    ) -> Solution:
         """Descend with the integers relaxed. SQP and the interior-point method fail on different models."""
         is_small = np.count_nonzero(ranges[1] > ranges[0]) <= tuning.SQP_SIZE
         is_scaled, steepness = rng.random() < tuning.SCALING_ODDS, tuning.log_uniform(tuning.STEEPNESS, rng)
@@ -69,26 +74,35 @@ class Subproblems:
         other = self._descend(start, ranges, rng, replace(method, iterations=iterations, barrier=barrier))
         return found if found and found.beats(other) else other
 
-    def complete(self, point: Floats, rng: np.random.Generator) -> Minimum | None:
+    def complete(self, point: Floats, rng: np.random.Generator) -> Solution | None:
         """Fix the integers at their nearest values, and solve for the rest. None if the rows forbid them."""
         point = np.clip(np.where(self.is_integer, np.rint(point), point), *self.ranges) + 0.0
-        self.pool.note_tried(point)
+        self._tried[self._key(point)] = None
+        if len(self._tried) > tuning.MEMORY:
+            del self._tried[next(iter(self._tried))]
         ranges = self.fixed(point, self.is_integer)
         return ranges and self.solve(point, ranges, rng, is_warm=rng.random() < tuning.WARM_ODDS)
 
-    def adopt_best(self) -> None:
-        """Put the run's best point in the pool, if another kind of step found it."""
-        tally, minima = self.run.tally, self.pool.minima
-        if tally.x is not None and not tally.infeasibility:
-            best = Minimum(tally.x, tally.fun, 0.0, np.zeros(len(self.model.constraints)))
-            if not minima or best.beats(minima[0]):
-                self.pool.add(best)
+    def is_new(self, point: Floats) -> bool:
+        return self._key(point) not in self._tried
+
+    def multipliers(self, solution: Solution) -> Floats:
+        """Return zeros for a solution that no local solver found."""
+        return np.zeros(len(self.model.constraints)) if solution.multipliers is None else solution.multipliers
 
     def seconds_for(self, share: float) -> float:
         """Return how long a call of HiGHS may take, which nothing else can cut short."""
-        if not (limit := self.run.limits.max_time):
-            return tuning.MILP_SECONDS
-        return max(1e-3, min(share * limit, 0.7 * (limit - self.run.elapsed)))
+        return self.run.clock.seconds(share) if self.run.limits.max_time else tuning.MILP_SECONDS
+
+    def save(self) -> dict[str, Any]:
+        relaxed = {"relaxed": saved_solution(self.relaxed)} if self.relaxed else {}
+        return {"tried": np.fromiter(self._tried, np.int64)} | relaxed
+
+    def restore(self, saved: Fields) -> None:
+        domain, count = self.model.domain, len(self.model.constraints)
+        if "relaxed" in saved.entries:
+            self.relaxed = read_solution(saved.part("relaxed"), domain.lower, domain.upper, count)
+        self._tried = dict.fromkeys(saved.array("tried", (None,), kinds="i").tolist())
 
     def fixed(self, point: Floats, held: Bools) -> Ranges | None:
         return self.tightened(np.where(held, point, self.ranges[0]), np.where(held, point, self.ranges[1]))
@@ -99,9 +113,11 @@ class Subproblems:
         entries = self.solver.evaluator.hessian_entries
         return np.array(entries[0]) if entries else np.tile(np.arange(self.model.size), (2, 1))
 
-    def _descend(self, start: Floats, ranges: Ranges, rng: np.random.Generator, method: Method) -> Minimum:
+    def _key(self, point: Floats) -> int:
+        return zlib.crc32((point[self.model.domain.is_integer] + 0.0).tobytes())
+
+    def _descend(self, start: Floats, ranges: Ranges, rng: np.random.Generator, method: Method) -> Solution:
         end = self.solver.solve(start, *ranges, ROUGH, rng, method)
         constraints = self.model.constraints
         violation = float(constraints.violations(end.point[None]).sum()) if np.isfinite(end.value) else np.inf
-        multipliers = np.zeros(len(constraints)) if end.multipliers is None else end.multipliers
-        return Minimum(end.point, end.value, violation, multipliers)
+        return Solution(end.point, end.value, violation, end.multipliers)

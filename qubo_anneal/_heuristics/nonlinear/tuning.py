@@ -1,4 +1,4 @@
-"""The tuned numbers of these steps, each with its reason.
+"""The tuned numbers of these heuristics, each with its reason.
 
 No one setting suits every model, so attempts vary theirs. A name that ends in ODDS is how often an attempt
 takes one of two ways. A pair is a range to draw from.
@@ -6,18 +6,15 @@ takes one of two ways. A pair is a range to draw from.
 
 import numpy as np
 
-# The plan
-SMALL_MODEL = 20  # variables, up to which cubes take part whatever the rows
-LOOSE_ROWS = 0.1  # for each variable, up to which they take part in a larger model
+# Claims on the budget
 ATTEMPTS = 60  # in a run with no budget
 ATTEMPT_SHARE = 0.08  # of the budget, past which an attempt hurries to its end
 # Where steps set the pace: an attempt takes as long as some fifty steps of cubes, or ten with no integers.
-STEP_PRICE = {True: 0.02, False: 0.1}
+STEP_COST = {True: 50.0, False: 10.0}
 # Each kind's first claim on the budget. Improving a minimum gains more often than building one.
 SHARES = {
     "restarts": 1.0,
     "hops": 1.0,
-    "hops between integer moves": 0.3,
     "pumps": 1.0,
     "rescues": 3.0,
     "dives": 0.7,
@@ -25,15 +22,8 @@ SHARES = {
     "linearised neighbourhoods": 2.0,
     "neighbourhood dives": 1.2,
 }
-
-# The pool
-POOL_SIZE = 12
-PATIENCE = 10  # failed attempts to improve a minimum, after which the next best gets its turn
-SECOND_CHANCES = 3  # attempts for a neighbour that was worse than the minimum that it came from
-LOYALTY_ODDS = 0.3  # of working on the best minimum whatever its failures
+MIXED_HOPS = 0.3  # of their claim is left to hops where there are integers, which they hold fixed
 MEMORY = 1000  # choices of the integers that are remembered as tried
-SAME_VALUE = 1e-6  # minima this close in value are taken for one
-LEAST_REPAIR = 0.01  # the same for violations
 
 # Local solves
 SQP_SIZE = 80  # free variables: SLSQP is the quicker up to here, and its cost grows with their cube

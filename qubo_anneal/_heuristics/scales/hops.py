@@ -11,7 +11,6 @@ from ..._steps.step import Agents, Moment, Step
 from ..._surrogates.polynomials import Polynomials, from_matrices
 from ..._types import Bools, Floats
 from . import tuning
-from .descent import empty_pool
 
 _STEP = 1e-6  # of a variable's size, for the slopes
 _NEW = 1e-4  # a change with less of its length outside the slopes' span is only a refit
@@ -24,8 +23,8 @@ class Hop(Step):
         self._context = context
 
     def advance(self, agents: Agents, moment: Moment) -> Agents:
-        context, rng, picked = self._context, moment.rng, self._context.part(empty_pool).pick()
-        point = agents.points[0] if picked is None else context.admit(picked, rng)
+        context, rng, picked = self._context, moment.rng, self._context.pool.pick_by_rank()
+        point = agents.points[0] if picked is None else context.admit(picked.point, rng)
         kind, hopped = rng.random(), None
         if kind < tuning.SHAKE_RATE:
             hopped = point * np.exp(rng.uniform(0.1, 1) * rng.standard_normal(len(point)))

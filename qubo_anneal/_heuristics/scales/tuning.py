@@ -9,21 +9,18 @@ OPENING_STARTS = 12  # they come first, or one long round of another kind could 
 FAR_DECADES = 12.0  # the most that every other start reaches past a side that nothing tells of
 FAR_STARTS = 2  # such draws for each agent, since no cube improves them
 
-# Claims on the budget, where the other phases have 1 each
+# Claims on the budget, where the other heuristics have 1 each
 START_SHARE = 0.25
 THRIFTY_START_SHARE = 0.05  # where differences are paid for out of maxfun
 DWARFED_URGENCY = 4.0  # multiplies the first, while the best point has a value far smaller than its range
 DECADES_SHARE = 1.0  # where bounds span decades, in too many variables for restarts to take the lead
 LEADING_SHARE = 4.0  # of starts and of hops alike, where they take it
-LEADING_SIZE = 20  # variables
 
 # A run with no budget that these rounds lead
 FIT_STEPS = 36  # each is a local search
 FIT_HITS = 12  # searches that must agree; the run otherwise doubles in length
 
 # Hops
-POOL_SIZE = 8
-RANK_POWER = 1.5  # the best minimum gets about half of the hops
 SAME_MINIMUM = 1e-3  # of the value
 SHAKE_RATE = 0.15
 SWAP_RATE = 0.15

@@ -1,10 +1,12 @@
-"""Whole questions: a problem whose variables each have two likely values goes to the oracle in one piece."""
+"""Corners: a problem whose variables each have two likely values goes to the oracle in one piece."""
 
 import numpy as np
 
 from ..._settings import tuning
+from ..._steps import traits
+from ..._steps.annealer import Annealer
 from ..._steps.context import Context
-from ..._steps.phase import Phase
+from ..._steps.heuristic import Turn
 from ..._steps.step import Agents, Moment, Step
 from ..._types import Bools
 from .choices import choices_of, free_variables
@@ -57,7 +59,7 @@ def is_qubo(context: Context) -> bool:
     return has_corners(context) and context.model.quadratic is not None
 
 
-class Whole(Step):
+class BestCorner(Step):
     """Asks the oracle for the best corner of the box. Variables that end at no bound stay where they are."""
 
     honours = ("reduction", "vartype")
@@ -82,7 +84,7 @@ class Whole(Step):
 
     def _sweeps(self, num_biases: int, num_bits: int) -> int:
         run, limits, length = self._context.run, self._context.run.limits, self._lengths.length
-        is_timed, left = self._context.is_timed, (limits.max_time or 0.0) - run.elapsed
+        is_timed, left = self._context.clock.is_timed, (limits.max_time or 0.0) - run.elapsed
         most = max(
             tuning.FIRST_SWEEPS, tuning.QUESTION_WORK[is_timed] / (_SPIN_WORK * num_bits + num_biases / 4)
         )
@@ -91,18 +93,29 @@ class Whole(Step):
         return int(min(length, most))
 
 
-def whole_phase(context: Context) -> Phase:
-    size = len(free_variables(context))
-    lengths = Lengths(context, tuning.FIRST_SWEEPS, max(tuning.FIRST_SWEEPS, tuning.SWEEPS_PER_BIT * size))
-    return Phase(
-        "whole questions",
-        [Whole(context, lengths)],
-        [Fusion(context, lengths), *([] if is_qubo(context) else sparing_polish(context))],
-        context.merit,
-        context.sample,
-        context.admit,
-        default_steps=tuning.WHOLE_STEPS,
-        carries_on=0 if is_qubo(context) else 2,  # for the sake of the variables that end at no bound
-        is_annealed=False,
-        share=0.5 if context.is_timed else 0.05,  # where steps are shared out, one of these is worth many
-    )
+class Corners(Annealer):
+    name = "corners"
+    default_steps = tuning.WHOLE_STEPS
+    is_cooled = False
+    needs_sampler = True
+
+    def __init__(self, context: Context) -> None:
+        longest = max(tuning.FIRST_SWEEPS, tuning.SWEEPS_PER_BIT * traits.num_free(context))
+        lengths, is_exact = Lengths(context, tuning.FIRST_SWEEPS, longest), is_qubo(context)
+        self.carries_on = 0 if is_exact else 2  # for the sake of the variables that end at no bound
+        self.share = 0.5 if context.clock.is_timed else 0.05  # one of its steps is worth many of sweeps
+        closing = [Fusion(context, lengths), *([] if is_exact else sparing_polish(context))]
+        super().__init__(context, [BestCorner(context, lengths)], closing)
+
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        return traits.is_general(context) and has_corners(context)
+
+    @classmethod
+    def suffices(cls, context: Context) -> bool:
+        return is_qubo(context)
+
+    def end(self, turn: Turn) -> None:
+        for point, value in zip(*self.working_points(), strict=True):
+            self.context.offer(point, value)
+        super().end(turn)

@@ -40,7 +40,7 @@ class Engine:
         self.merit, self.graph, self.reached = merit, graph, reached
         self._run, self._window, self._workers = context.run, context.model.window, context.workers
         # Unless the clock sets the pace, a seed must give one result with any number of workers.
-        self.num_agents = likely_at_once(context.workers) if context.is_timed else 1
+        self.num_agents = likely_at_once(context.workers) if context.clock.is_timed else 1
         self.evaluations = LANES * sum(matrix.nnz for matrix in reached) / graph.num_terms  # in one sweep
         self.is_single = False  # whether sweeps are made in float32
         self._sweepers: dict[type, Sweeper] = {}

@@ -25,9 +25,9 @@ class Lengths:
         self._suits_fusion |= mix > self._good_mix
         growth = tuning.FUSED_GROWTH[not has_gained] if self._suits_fusion else tuning.LONE_GROWTH
         if self._context.capacity.calls:  # anneals grow until the budget keeps up with their fusions
-            faster = _BILLED_GROWTH if self._context.is_timed else tuning.LONE_GROWTH
+            faster = _BILLED_GROWTH if self._context.clock.is_timed else tuning.LONE_GROWTH
             growth = 1.0 if self._context.oracle.is_affordable() else faster
-        if self._context.is_timed:  # otherwise nothing would limit what a round costs
+        if self._context.clock.is_timed:  # otherwise nothing would limit what a round costs
             self._longest = min(self._longest * tuning.LONGEST_GROWTH, _MOST)
         self.length = min(self.length * growth, self._longest)
 

@@ -51,7 +51,7 @@ class SparingPolish(Polish):
 
     def _is_near_target(self) -> bool:
         best, target = self._context.run.tally.fun, self._context.run.limits.target
-        if target is None or best >= self._finished.value:
+        if target is None or best >= self.finished.value:
             return False
         return best - (-target if self._context.model.maximize else target) < _NEAR_TARGET * max(1, abs(best))
 

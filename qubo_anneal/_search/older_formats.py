@@ -1,4 +1,4 @@
-"""Reads the checkpoints of release 0.1."""
+"""Reads the checkpoints of releases 0.1 and 0.2, which are in formats 1 and 2."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from .._model.model import Model
 from .._runtime.checkpoint import Fields, digest
 
 
-def identity(model: Model, current: dict[str, Any]) -> dict[str, Any]:
-    """Return the fingerprint that the release gave this job, in which the rows are a dense matrix."""
+def first_identity(model: Model, current: dict[str, Any]) -> dict[str, Any]:
+    """Return the fingerprint that format 1 gave this job, in which the rows are a dense matrix."""
     rows = model.constraints
     is_possible = not (model.is_guessed.any() or model.maximize) and np.prod(rows.matrix.shape) <= 10**8
     probes = rows.probes if not rows.is_linear else np.empty(0)
@@ -24,6 +24,10 @@ def identity(model: Model, current: dict[str, Any]) -> dict[str, Any]:
 
 
 def upgraded(saved: Fields) -> dict[str, Any]:
-    """Keep the best point and all that was spent. The round under way is begun again."""
+    """Keep the best point, all that was spent, and what is known of the objective. A new turn begins."""
     kept = "tally", "witness", "usage", "seconds", "qpu_seconds", "limits", "ending", "rng"
-    return {name: saved.entries[name] for name in kept if name in saved.entries} | {"search": None}
+    search = saved.part("search").entries if saved.entries.get("search") else {}
+    known = {
+        name: search[name] for name in ("floor", "ceiling", "noise", "minima", "doublings") if name in search
+    }
+    return {name: saved.entries[name] for name in kept if name in saved.entries} | {"search": known}

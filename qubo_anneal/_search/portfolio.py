@@ -1,0 +1,66 @@
+"""The portfolio: every heuristic, and which of them take part in a run."""
+
+from collections.abc import Sequence
+
+from .._checks import warn_caller
+from .._heuristics.cardinality.heuristics import ConvexSolve, CountPenalty, Swaps
+from .._heuristics.cmaes.heuristic import CMAES
+from .._heuristics.cubes import HypercubeAnnealing
+from .._heuristics.integer.heuristics import CompoundMoves, Exchanges, Flips
+from .._heuristics.nonlinear.dives import Dive, NeighbourhoodDive
+from .._heuristics.nonlinear.outer import NeighbourhoodSearch, Pump, Rescue
+from .._heuristics.nonlinear.priced import PricedMoves
+from .._heuristics.nonlinear.starts import BasinHopping, Restart
+from .._heuristics.scales.heuristics import MagnitudeHops, MagnitudeStarts
+from .._heuristics.sweep.corners import Corners
+from .._heuristics.sweep.heuristic import Sweeps
+from .._steps.context import Context
+from .._steps.heuristic import Heuristic
+
+# The order decides only who takes the first turns.
+HEURISTICS: list[type[Heuristic]] = [
+    CountPenalty,
+    Swaps,
+    ConvexSolve,
+    MagnitudeStarts,
+    MagnitudeHops,
+    Restart,
+    Pump,
+    PricedMoves,
+    NeighbourhoodDive,
+    Rescue,
+    Dive,
+    NeighbourhoodSearch,
+    BasinHopping,
+    Corners,
+    Sweeps,
+    Flips,
+    CompoundMoves,
+    Exchanges,
+    HypercubeAnnealing,
+    CMAES,
+]
+
+_ALWAYS_HONOURED = {"polish", "restarts", "population", "chain_length"}
+
+
+def make_portfolio(context: Context) -> list[Heuristic]:
+    """Return the heuristics that apply. Fallbacks are left out where another does all that they would."""
+    options, most = context.options, context.capacity.most
+    if options.dimension and options.dimension > most:
+        raise ValueError(f"dimension={options.dimension} is too large for this sampler; use {most} or less")
+    kinds = {kind for kind in HEURISTICS if not kind.is_fallback and kind.applies(context)}
+    if not any(kind.suffices(context) for kind in HEURISTICS if kind in kinds):
+        kinds |= {kind for kind in HEURISTICS if kind.is_fallback and kind.applies(context)}
+    return [kind(context) for kind in HEURISTICS if kind in kinds]
+
+
+def warn_of_idle_options(context: Context, portfolio: Sequence[Heuristic]) -> None:
+    honoured = _ALWAYS_HONOURED.union(*(heuristic.honours for heuristic in portfolio))
+    if context.oracle is None:
+        honoured -= {"reduction", "vartype", "num_candidates"}
+    if idle := sorted(context.options.given - honoured):
+        warn_caller(
+            f"{' and '.join(idle)} can have no effect on this run, whose heuristics are: "
+            f"{', '.join(each.name for each in portfolio)}; leave {'it' if len(idle) == 1 else 'them'} out",
+        )

@@ -1,0 +1,128 @@
+"""Facts about a model and its options, by which heuristics of several families tell whether they apply."""
+
+import numpy as np
+
+from .._objectives.quadratic import QuadraticObjective
+from .._settings import tuning
+from .context import Context
+
+
+def num_free(context: Context) -> int:
+    return int(np.count_nonzero(context.model.window.upper > context.model.window.lower))
+
+
+def has_count(context: Context) -> bool:
+    """Tell whether some variables may be zero or in a range, or the non-zero ones are counted."""
+    return bool(context.model.domain.is_optional.any())
+
+
+def is_convex_program(context: Context) -> bool:
+    """Tell whether one exact solve of a quadratic programme is all that is needed."""
+    options, model = context.options, context.model
+    is_wanted = options.polish and options.local_search == "quasi_newton" and options.directions != "learnt"
+    is_plain = model.constraints.is_linear and model.domain.is_continuous and not model.is_guessed.any()
+    is_small = model.constraints.num_linear * model.size <= tuning.DENSE_MATRIX_SIZE**2
+    if not (is_wanted and is_plain and is_small and isinstance(model.objective, QuadraticObjective)):
+        return False
+    return bool(model.objective.is_convex)
+
+
+def is_general(context: Context) -> bool:
+    """Tell whether neither the model nor the options call for one special method."""
+    return not (has_count(context) or context.options.directions == "learnt" or is_convex_program(context))
+
+
+def has_terms(context: Context) -> bool:
+    """Tell whether cubes are modelled from the formula's terms, and not by probing."""
+    is_matrix = isinstance(context.model.objective, QuadraticObjective)
+    return context.model.is_algebraic and not is_matrix and context.options.surrogate == "auto"
+
+
+def may_walk(context: Context) -> bool:
+    """Tell whether all variables are integers, and classical moves may change them."""
+    window, options = context.model.window, context.options
+    is_pure = window.is_integer.all() and not window.is_optional.any()
+    is_open = options.allows_classical_steps and not {"schedule", "initial_temperature"} & options.given
+    return bool(is_pure and is_open and (window.ceiling > window.floor).any())
+
+
+def is_integer_program(context: Context) -> bool:
+    """Tell whether all variables are integers, under constraints, and everything is known to be quadratic."""
+    model = context.model
+    if not (may_walk(context) and len(model.constraints) and model.is_algebraic):
+        return False
+    return model.quadratic is not None and model.constraints.algebraic.quadratic is not None
+
+
+def _has_plain_integers(context: Context) -> bool:
+    options, window = context.options, context.model.window
+    is_plain = options.surrogate == options.directions == "auto" and not options.centred
+    return (
+        is_plain and is_general(context) and bool((window.is_integer & (window.ceiling > window.floor)).any())
+    )
+
+
+def is_binary_quadratic(context: Context) -> bool:
+    """Tell whether one cube of flips holds the whole model exactly."""
+    model, window = context.model, context.model.window
+    is_binary = window.is_integer.all() and (window.ceiling - window.floor <= 1).all()
+    fits = model.size <= (context.options.dimension or context.capacity.comfortable)
+    is_plain = isinstance(model.objective, QuadraticObjective) and not len(model.constraints)
+    return bool(is_binary and fits and is_plain and _has_plain_integers(context))
+
+
+def needs_exchanges(context: Context) -> bool:
+    """Tell whether linear constraints tie integers together, so that cubes must move several at once."""
+    model = context.model
+    return _has_plain_integers(context) and bool(
+        model.domain.is_integer[model.constraints.matrix.indices].any()
+    )
+
+
+def suits_local_solves(context: Context) -> bool:
+    """Tell whether the model has constraints in algebra, for a solver that uses their derivatives."""
+    model, options = context.model, context.options
+    is_wanted = options.leaves_annealing_open and options.polish and options.restarts
+    is_wanted = is_wanted and not options.changed.keys() & {"local_search", "population"}
+    is_fit = model.is_algebraic and len(model.constraints) and num_free(context)
+    return bool(is_wanted and is_fit and is_general(context) and not is_integer_program(context))
+
+
+def is_tightly_constrained(context: Context) -> bool:
+    """Tell whether the constraints are too many for moves that only a penalty holds to them."""
+    model = context.model
+    is_tight = model.size > tuning.SMALL_MODEL and len(model.constraints) > tuning.LOOSE_ROWS * model.size
+    return is_tight and suits_local_solves(context) and not model.window.is_integer.all()
+
+
+def suits_magnitudes(context: Context) -> bool:
+    """Tell whether local searches from starts of every magnitude are worth their cost."""
+    model, options, size = context.model, context.options, num_free(context)
+    if not (options.leaves_annealing_open and options.polish and options.restarts and size):
+        return False
+    if not is_general(context):
+        return False
+    if context.is_fit:
+        return not model.window.is_integer.all() and context.region.dimension > 0
+    # Constraints in algebra have restarts of their own, and a quadratic looks the same at every magnitude.
+    is_served = (model.is_algebraic and len(model.constraints)) or model.quadratic is not None
+    is_worthwhile = size <= tuning.MAGNITUDE_SIZE and model.magnitudes.is_unknown.any() and not is_served
+    return bool(is_worthwhile and context.region.dimension)
+
+
+def is_led_by_magnitudes(context: Context) -> bool:
+    """Tell whether the problem is a fit, or is small and has bounds that span decades."""
+    has_decades = context.model.magnitudes.spans_decades.any() and num_free(context) <= tuning.LEADING_SIZE
+    return suits_magnitudes(context) and bool(context.is_fit or has_decades)
+
+
+def can_learn_covariance(context: Context) -> bool:
+    most = min(tuning.CMAES_SIZE, context.capacity.comfortable)
+    is_small = num_free(context) <= tuning.CMAES_SIZE and context.model.domain.is_continuous
+    return is_small and context.region.is_box and 1 < context.region.dimension <= most
+
+
+def suits_covariance(context: Context) -> bool:
+    if not (context.options.leaves_steps_open and is_general(context) and can_learn_covariance(context)):
+        return False
+    return not has_terms(context) or context.region.dimension <= tuning.CMAES_FORMULA_SIZE

@@ -47,7 +47,7 @@ class Fields:
 
     def part(self, name: str | int) -> "Fields":
         value = self.entries.get(name)
-        if not isinstance(value, dict | list):
+        if not isinstance(value, dict | list | tuple):
             self.refuse(name, "a group of entries")
         entries = value if isinstance(value, dict) else dict(enumerate(value))
         return Fields(self._path, entries, f"{self._prefix}{name}.")

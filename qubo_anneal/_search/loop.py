@@ -75,6 +75,7 @@ class Search:
         if not (is_first or self._goes_on()):
             return False
         ready = [heuristic for heuristic in self.portfolio if heuristic.is_ready()]
+        ready = ready or (self.portfolio if is_first else [])  # the start may give them something to work on
         if self._is_time_to_polish():
             ready = [heuristic for heuristic in ready if heuristic.polishes] or ready
         if not ready:
@@ -89,6 +90,7 @@ class Search:
             heuristic.begin(turn)
             if tally.x is None:  # so that even the shortest run has a point to return
                 run.evaluate(self.context.start(rng)[None])
+                self._pool_incumbent(heuristic.name)
         if heuristic.is_fresh:
             self._minima = self._minima.after_start(heuristic.working_points()[1])
         self._now = heuristic, turn
@@ -103,7 +105,7 @@ class Search:
         score = reward((turn.infeasibility, turn.record), (tally.infeasibility, tally.fun))
         self._scheduler.record(heuristic.name, max(0.0, effort), 0.0 if turn.is_first else score)
         self._minima, self._now = self._minima.after_search(self._run, heuristic.is_fresh), None
-        self._pool_incumbent()
+        self._pool_incumbent(self.statistics.finder)
 
     def _goes_on(self) -> bool:
         """Tell whether there is budget left. A run with none of its own doubles while it is unsettled."""
@@ -131,14 +133,14 @@ class Search:
             Agents(*self._now[0].working_points()) if self._now else Agents(np.empty((0, size)), np.empty(0))
         )
 
-    def _pool_incumbent(self) -> None:
+    def _pool_incumbent(self, finder: str) -> None:
         tally, pool = self._run.tally, self._run.pool
         if (
             tally.x is not None
             and not tally.infeasibility
             and not (pool.is_feasible and pool[0].point is tally.x)
         ):
-            pool.add(Solution(tally.x, tally.fun, finder=self.statistics.finder))
+            pool.add(Solution(tally.x, tally.fun, finder=finder))
 
     def report(self, result: OptimizeResult) -> dict[str, Any]:
         """Return the result's fields that tell how it was found, and how far it can be trusted."""
@@ -193,7 +195,7 @@ class Search:
             self._clock.doublings = saved.count("doublings", max(tuning.DOUBLINGS))
         if "scheduler" not in saved.entries:
             self.statistics.note_best("checkpoint")
-            self._pool_incumbent()
+            self._pool_incumbent("checkpoint")
             return
         self._entropy = saved.count("entropy", 2**63)
         self._scheduler.restore(saved.part("scheduler"), tally.nit + _MOST_IDLE_TURNS)

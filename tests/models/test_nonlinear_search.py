@@ -14,8 +14,9 @@ from pytest import approx
 from scipy import sparse
 
 import qubo_anneal as qa
-from qubo_anneal._heuristics.nonlinear.dives import Dive
-from qubo_anneal._heuristics.nonlinear.outer import Pump
+from qubo_anneal._heuristics.nonlinear.dives import Dive, NeighbourhoodDive
+from qubo_anneal._heuristics.nonlinear.outer import NeighbourhoodSearch, Pump
+from qubo_anneal._heuristics.nonlinear.priced import PricedMoves
 from qubo_anneal._heuristics.nonlinear.structure import cover
 from qubo_anneal._local.linear import LinearProgram
 from qubo_anneal._model.building import build_model
@@ -64,11 +65,9 @@ def test_facility_location_matches_enumeration(seed, sampler):
     assert result.fun == approx(least, abs=1e-4)
 
 
-@pytest.mark.parametrize(
-    "improver", [phase.priced_moves, phase.neighbourhood_dives, phase.linearised_neighbourhoods]
-)
+@pytest.mark.parametrize("improver", [PricedMoves, NeighbourhoodDive, NeighbourhoodSearch])
 def test_each_step_improves_a_poor_start_alone(improver, monkeypatch):
-    monkeypatch.setattr(plan, "RULES", [plan.Rule(phase.is_mixed, improver)])
+    monkeypatch.setattr(portfolio, "HEURISTICS", [improver])
     problem, least = facilities(4)
     all_open = [1.0] * 7 + [1 / 7] * 35
     result = qa.minimize(**problem, x0=all_open, maxiter=30, target=1.03 * least, rng=0)

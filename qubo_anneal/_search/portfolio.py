@@ -57,8 +57,6 @@ def make_portfolio(context: Context) -> list[Heuristic]:
 
 def warn_of_idle_options(context: Context, portfolio: Sequence[Heuristic]) -> None:
     honoured = _ALWAYS_HONOURED.union(*(heuristic.honours for heuristic in portfolio))
-    if context.oracle is None:
-        honoured -= {"reduction", "vartype", "num_candidates"}
     if idle := sorted(context.options.given - honoured):
         warn_caller(
             f"{' and '.join(idle)} can have no effect on this run, whose heuristics are: "

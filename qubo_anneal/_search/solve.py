@@ -107,7 +107,7 @@ def _solve(
     backend = connection.backend(
         parameters, dimod.as_vartype(options.vartype), usage, run, conditions.qpu_share
     )
-    oracle = Oracle(backend, usage, options.reduction) if connection.has_oracle else None
+    oracle = Oracle(backend, usage, options.reduction, run, fills_sampler=bool(options.dimension))
     search = Search(Context(model, options, run, oracle), usage, rng)
     if saved:
         search.restore(saved)

@@ -30,7 +30,7 @@ class Context:
     model: Model
     options: Options
     run: Run
-    oracle: Oracle | None  # None for sampler="none"
+    oracle: Oracle
     workers: Any = None
     _parts: dict[Any, Any] = field(default_factory=dict, init=False)
 
@@ -46,7 +46,7 @@ class Context:
 
     @property
     def capacity(self) -> Capacity:
-        return self.oracle.backend.capacity if self.oracle else Capacity(packed=4000)
+        return self.oracle.capacity
 
     @property
     def clock(self) -> Clock:

@@ -36,7 +36,7 @@ def _ends_at_a_bound(context: Context) -> Bools:
 
 def fits_whole(context: Context) -> bool:
     """Tell whether the oracle can be asked about every variable at once."""
-    if not (context.oracle and context.options.leaves_annealing_open):
+    if not context.options.leaves_annealing_open:
         return False
     fits = 0 < len(free_variables(context)) <= context.capacity.comfortable
     return fits and context.part(choices_of) is not None

@@ -77,7 +77,7 @@ class Sweeps(Annealer):
             super().__init__(context, [anneal], [Settle(engine, anneal), *polishing(context)], engine.merit)
             return
 
-        is_fused = size > tuning.SMALL and context.oracle and context.part(choices_of)
+        is_fused = size > tuning.SMALL and context.part(choices_of)
         is_tangled = bool(is_fused and widest_front(engine.reached) > tuning.TANGLED_FRONT)
         longest = max(tuning.FIRST_SWEEPS / 2, size**2 / 4)
         lengths = Lengths(context, tuning.FIRST_SWEEPS, longest, tuning.GOOD_MIX[is_tangled])

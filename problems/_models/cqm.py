@@ -22,7 +22,7 @@ from qubo_anneal._model.cqm import algebra_of_cqm
 
 from .._text import MAX_FILE_BYTES
 
-CQM_MARK = b"DIMODCQM"
+_MARK = b"DIMODCQM"
 
 _VARTYPES = ("BINARY", "SPIN", "INTEGER", "REAL")
 _VARIABLE = np.dtype([("vartype", "u1"), ("lower", "<f8"), ("upper", "<f8")])
@@ -34,19 +34,18 @@ _FAULTS = (
 
 
 def parse_cqm(data: bytes) -> AlgebraicModel:
-    if not CQM_MARK.startswith(data[: len(CQM_MARK)]):
-        raise ValueError(
-            "it holds another of dimod's models than a ConstrainedQuadraticModel; "
-            "read a BQM with read_bqm, or with qubo-anneal sample"
-        )
-    version = tuple(data[len(CQM_MARK) :][:2])
+    if data.startswith(b"DIMODBQM"):
+        raise ValueError("it holds a BinaryQuadraticModel; read a BQM with read_bqm, or qubo-anneal sample")
+    if not data.startswith(_MARK):
+        raise ValueError("it lacks the mark of a ConstrainedQuadraticModel; save one with its to_file method")
+    version = tuple(data[len(_MARK) :][:2])
     if len(version) == 2 and version != (2, 0):
         raise ValueError(
             f"it is in version {version[0]}.{version[1]} of dimod's format, and only 2.0 is read; "
             "load it with dimod.ConstrainedQuadraticModel.from_file, and pass that or save it again"
         )
     try:
-        header = _Sections(data).header(CQM_MARK)
+        header = _Sections(data).header(_MARK)
         archive = zipfile.ZipFile(io.BytesIO(data))
         size = sum(member.file_size for member in archive.infolist())
         cqm = _load(archive, header) if size <= MAX_FILE_BYTES else None

@@ -7,7 +7,7 @@ import warnings
 from qubo_anneal._model.algebra import AlgebraicModel
 
 from .._text import decode, naming
-from .cqm import CQM_MARK, parse_cqm
+from .cqm import parse_cqm
 from .lp import parse_lp
 from .mps import parse_mps
 from .mps_lines import begins_as_mps
@@ -30,13 +30,15 @@ def read_model(path: str | os.PathLike[str]) -> AlgebraicModel:
 
 def _read(path: str | os.PathLike[str]) -> AlgebraicModel:
     data, suffix = read_unpacked(path), unpacked_path(path).suffix.lower()
-    if data.startswith(b"DIMOD") or (suffix == ".cqm" and CQM_MARK.startswith(data[: len(CQM_MARK)])):
+    if data.startswith(b"DIMOD") or (suffix == ".cqm" and data):
         with naming(path):
             return parse_cqm(data)
     if re.match(rb"b[\d\s]", data):
         return read_nl(path, data)
     text = decode(data, path)
     del data
+    if not text or text.isspace():
+        raise ValueError(f"{os.fspath(path)}: line 1: the file is empty; write the model again")
     if suffix == ".nl" or re.match(r"\s*g\d", text):
         return read_nl(path, text)
     is_mps = begins_as_mps(text) or (suffix in (".mps", ".qps") and not re.match(r"(?i)\s*(\\|m[ai])", text))

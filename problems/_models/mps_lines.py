@@ -10,6 +10,7 @@ from .functions import INFINITE_BOUND
 
 DITTO = ""  # in the fixed form, a blank name repeats the one above
 
+_SETTINGS = {"", "NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ENDATA"}  # where lines have no fixed columns
 _WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
 _HEADINGS = _WITH_ARGUMENT | {
     *("ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "SOS", "SETS"),
@@ -64,7 +65,7 @@ class Lines:
             self.number = index + 1
             # Only the first place makes a comment, because a name may begin with a star.
             if words and words[0] != "*" and line[:1] != "*" and line[self._margin :][:2].rstrip() != "*":
-                yield self._cut(line) if self._is_fixed and self._section else words
+                yield self._cut(line) if self._is_fixed and self._section not in _SETTINGS else words
 
     def trailer(self) -> int:
         """Return the first line after ENDATA that is no comment, or 0. Refuse more sections there."""
@@ -110,11 +111,13 @@ class Lines:
         if len(line) - len(line.lstrip()) > self._margin:
             return False
         if word == "NAME":
-            return self._section in ("OBJSENSE", "OBJSENS", "OBJNAME", "ENDATA")
+            return self._section in _SETTINGS
         return (len(words) == 2 or self._is_fixed) and (word in _WITH_ARGUMENT or word != self._section)
 
     def _cut(self, line: str) -> list[str]:
         line = line[self._margin :]
+        for field in _FIELDS[4], _FIELDS[2]:  # a remark may stand in place of either name of a row
+            line = line[: field.start] if line[field].startswith("$") else line
         if any(line[gap : gap + 1].strip() for gap in _GAPS):
             self.expected("fields in the columns of the fixed form, since a name holds a space", line.split())
         kind, name, *rest = (line[field].strip() for field in _FIELDS)

@@ -141,6 +141,17 @@ EXPRESSIONS = {f"o{code} v0": getattr(math, name)(X) for code, name in re.findal
     "o35 o21 o22 v0 v1 o34 o24 v0 v1 v1 v0": Y,
     "o35 o20 o29 v0 v1 o28 v0 n0 v1 v0": X,
     "o59 3 o23 v0 v1 o30 v0 v1 o73 o22 v0 n0 o22 v1 n0": 2,
+    "o79 v0": 1 / (1 + math.exp(-X)),
+    "o80 v0 n1.5": -(abs(X) ** 1.5),
+    "o80 v1 v0": Y**X,
+    # Any number but zero is true.
+    "o35 v0 n1 n2": 1,
+    "o35 n-3 v0 v1": X,
+    "o35 o20 v0 n0 n1 n2": 1,
+    "o59 3 v0 v1 n0": 2,
+    "o73 v0 v1": 1,
+    "o0 o21 v0 v1 o70 3 v0 v1 n5": 2,
+    "o0 o71 3 n0 v0 n0 o72 v0 v1 n0": 2,
     "o64 3 n5 n-0.5 n2 n0.1 n-1 v0": 2 * -0.5 + 5 * -0.2,
     "o64 3 n5 n-0.5 n2 n0.1 n-1 v1": 2 * 0.1 - 0.2,
 }
@@ -151,6 +162,11 @@ def test_operators(read, values, expression):
     assert values(read(with_objective(expression), ".nl").objective, [X, Y]) == approx(
         [EXPRESSIONS[expression]]
     )
+
+
+@pytest.mark.filterwarnings("error")
+def test_ampls_sos_suffix_is_only_a_hint(read):
+    assert not read(WHOLE.replace("S4 1 scaling_factor\n0 0.5", "S0 2 sos\n0 2\n1 2"), ".nl").ordered_sets
 
 
 def combined(parts):

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import linalg, optimize
 
 from .._types import Floats
-from .program import Program
+from .nlp import ReducedNLP
 
 
-def sequential_steps(program: Program, weight: float, iterations: int) -> tuple[Floats, Floats]:
+def sequential_steps(program: ReducedNLP, weight: float, iterations: int) -> tuple[Floats, Floats]:
     """Return where it ended, and the rows' multipliers there. ``weight`` scales the objective."""
 
     def slopes(x: Floats) -> Floats:

@@ -15,10 +15,10 @@ from .active_set import independent_rows
 from .axes import Axes
 from .fitting import fit
 from .frame import Frame
-from .pace import Hopeless, Pace
 from .restoration import restore
 from .searches import Search, Task, quasi_newton, sequential_quadratic
-from .solver import ROUGH, Solution
+from .solver import ROUGH, LocalResult
+from .stalling import Stalled, StallWatch
 
 FORWARD, CENTRAL, FINE = 1e-9, -1e-7, -1e-11  # steps of finite differences, as Frame takes them
 _NOISY_STEP = 0.2  # of the step that theory gives: minima are sharper than the whole landscape
@@ -41,7 +41,7 @@ class DenseSolver:
 
     def solve(
         self, start: Floats, lower: Floats, upper: Floats, tol: float, rng: np.random.Generator
-    ) -> Solution:
+    ) -> LocalResult:
         start, window = np.clip(start, lower, upper), self.model.window
         spans = np.maximum(window.upper - window.lower, np.abs(start))
         units = np.minimum(np.where(np.isinf(upper - lower), spans, upper - lower), self.widest)
@@ -54,7 +54,7 @@ class DenseSolver:
         if is_usual and self.run.objective.squares and self.uses_residuals and len(axes.free):
             start, value = fit(self.run, axes, rows, tol, noisy_step)
             if not len(rows):
-                return Solution(start, value)
+                return LocalResult(start, value)
             axes = Axes(start, lower, upper, units, self.warp)
 
         frame = Frame(self.run, axes, -noisy_step or self.difference, self._floor(axes, tol))
@@ -70,21 +70,21 @@ class DenseSolver:
                 if is_small and tol < ROUGH:
                     # Its weaker line search goes on along a kink, where L-BFGS-B gives up.
                     end = min(end, sequential_quadratic(task, end, tol), key=task.value)
-        return Solution(axes.point(end), frame.raw_value(end))
+        return LocalResult(axes.point(end), frame.raw_value(end))
 
     def _in_valley(self, frame: Frame, tol: float) -> Floats:
         task, best, least = frame.task, frame.axes.origin, frame.start_value
         # It takes about an iteration a variable to learn the Hessian.
-        pace = Pace(self.run, (tuning.PATIENCE + len(best)) * (tol >= ROUGH))
+        stall_watch = StallWatch(self.run, (tuning.PATIENCE + len(best)) * (tol >= ROUGH))
 
         def watched(coordinates: Floats) -> tuple[float, Floats]:
             nonlocal best, least
             if (value := frame.raw_value(coordinates)) < least:
                 best, least = coordinates.copy(), value
-            pace.check(least)
+            stall_watch.check(least)
             return task.value_and_gradient(coordinates)
 
-        with suppress(Hopeless):
+        with suppress(Stalled):
             end = sequential_quadratic(
                 replace(task, value_and_gradient=watched), best, tol, least=_VALLEY_STEPS
             )

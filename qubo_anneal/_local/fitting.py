@@ -14,8 +14,8 @@ from .._settings import tuning
 from .._types import Floats
 from .amplitudes import Amplitudes
 from .axes import Axes
-from .pace import Hopeless, Pace
 from .solver import ROUGH, ROUNDING
+from .stalling import Stalled, StallWatch
 
 # Steps of differences, in the axes' units. Residuals are nearly linear, so long ones cost little precision.
 _FORWARD, _CENTRAL, _COARSE = 1e-8, 1e-6, 1e-3
@@ -35,7 +35,7 @@ def fit(
     problem = _Residuals(run, axes, constraints, tol < ROUGH or bool(noisy_step), noisy_step)
     if problem.is_worth_solving:
         # Huge slopes overflow in SciPy's linear algebra. The best point so far is then the answer.
-        with np.errstate(all="ignore"), suppress(Hopeless):
+        with np.errstate(all="ignore"), suppress(Stalled):
             try:
                 _descend(problem, tol, may_project=tol >= ROUGH and not len(constraints))
             except (ValueError, np.linalg.LinAlgError):
@@ -74,7 +74,7 @@ class _Residuals:
         self.is_evaluating = False
         self.bounds = np.array([axes.least, axes.most]) / _RADIUS + 1
         is_scouting = not (is_central or len(rows))
-        self._pace = Pace(run, tuning.PATIENCE * is_scouting)
+        self._stall_watch = StallWatch(run, tuning.PATIENCE * is_scouting)
         self._known = run.tally.fun if is_scouting else math.inf  # a search that arrives there can end
         first = run.residuals(axes.centre[None])[0]
         self._is_complex = np.iscomplexobj(first)
@@ -90,7 +90,7 @@ class _Residuals:
 
     def point(self, coordinates: Floats) -> Floats:
         if not np.isfinite(coordinates).all():
-            raise Hopeless
+            raise Stalled
         return self.axes.point((coordinates - 1) * _RADIUS)
 
     def coordinates(self, point: Floats) -> Floats:
@@ -115,9 +115,9 @@ class _Residuals:
 
     def jacobian(self, coordinates: Floats) -> Floats:
         axes, rows = self.axes, self._rows
-        self._pace.check(self.best_value)
+        self._stall_watch.check(self.best_value)
         if 0 < self.best_value - self._known < _ARRIVED * (self.best_value - self._constant):
-            raise Hopeless
+            raise Stalled
         self.is_evaluating = True
         point = self._move_to(coordinates)
         units, squares = axes.units(point), self._squares
@@ -133,7 +133,7 @@ class _Residuals:
         slopes[~np.isfinite(slopes)] = 0.0
         self.is_evaluating = False
         if not slopes.any():
-            raise Hopeless
+            raise Stalled
         return slopes
 
     def try_bounds(self) -> None:

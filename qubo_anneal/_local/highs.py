@@ -2,8 +2,9 @@
 
 import threading
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import highspy
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 from .._types import Floats, Ints
 from .threads import on_own_thread
 
+_Answer = TypeVar("_Answer")
 _Status = highspy.HighsModelStatus
 _ERRORS = (
     _Status.kNotset,
@@ -53,6 +55,7 @@ class HighsModel:
     ) -> None:
         self.highs, self._errors = highspy.Highs(), errors
         self._has_integers, self._cancelled = False, threading.Event()
+        self._is_on_own_thread = False
         self.highs.silent()
         self.highs.setOptionValue("threads", 1)
         count, size = matrix.shape
@@ -79,13 +82,15 @@ class HighsModel:
 
     def run(self, seconds: float, **options: Any) -> Outcome:
         """Solve for at most ``seconds``, which may be infinite. The ``options`` are HiGHS's, and persist."""
+        if self._cancelled.is_set():
+            raise KeyboardInterrupt  # It ends a batch, whose caller has had the real one.
         highs = self.highs
         # HiGHS times all of a model's linear solves together, and each mixed-integer solve by itself.
         options["time_limit"] = float(seconds + (0.0 if self._has_integers else highs.getRunTime()))
         for name, value in options.items():
             if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
                 raise ValueError(f"HiGHS {highs.version()} refuses the option {name}={value!r}")
-        has_run = self._is_loaded and on_own_thread(self._solve, self._cancelled.set)
+        has_run = self._is_loaded and self.batch(highs.run) != highspy.HighsStatus.kError
         status, info = highs.getModelStatus(), highs.getInfo()
         if not has_run or status in _ERRORS:
             self._errors["HiGHS"] += 1
@@ -100,8 +105,20 @@ class HighsModel:
             return Outcome()
         return Outcome(point, is_optimal=status == _Status.kOptimal)
 
-    def _solve(self) -> bool:
-        try:
-            return self.highs.run() != highspy.HighsStatus.kError
-        finally:  # On Windows, a thread that ends with its scheduler alive can deadlock.
-            highspy.Highs.resetGlobalScheduler(False)
+    def batch(self, work: Callable[[], _Answer]) -> _Answer:
+        """Return ``work()``, whose solves then share one thread. Starting one costs more than a small solve.
+
+        It must call none of the user's functions.
+        """
+        if self._is_on_own_thread:
+            return work()
+
+        def tidily() -> _Answer:
+            self._is_on_own_thread = True
+            try:
+                return work()
+            finally:  # On Windows, a thread that ends with its scheduler alive can deadlock.
+                self._is_on_own_thread = False
+                highspy.Highs.resetGlobalScheduler(False)
+
+        return on_own_thread(tidily, self._cancelled.set)

@@ -1,8 +1,6 @@
 """Takes a point to the nearest local minimum, with the solver that suits the model."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from .._runtime.run import Run
 from .._settings import tuning
 from .._types import Floats
 from .dense import CENTRAL, FINE, FORWARD, DenseSolver
-from .searches import SEARCHES, quasi_newton, scipy_method
+from .searches import Search, quasi_newton
 from .solver import ROUGH, ROUNDING, LocalSolver
 
 _MOST_RESTARTS = 6
@@ -20,9 +18,9 @@ _MOST_RESTARTS = 6
 class Polisher:
     """Holds integers still, and the optional variables that are zero."""
 
-    def __init__(self, model: Model, run: Run, search: str | Callable[..., Any]) -> None:
+    def __init__(self, model: Model, run: Run, search: Search) -> None:
         self.model, self.run, self.domain, self.constraints = model, run, model.reach, model.constraints
-        self._search = scipy_method(search) if callable(search) else SEARCHES[search]
+        self._search = search
 
     @cached_property
     def _sparse(self) -> LocalSolver:

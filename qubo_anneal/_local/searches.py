@@ -6,7 +6,6 @@ Each works in units of the variables' ranges, and stops once its steps are short
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -150,16 +149,4 @@ def scipy_method(method: Callable[..., Any]) -> Search:
     return search
 
 
-def _stochastic(name: str) -> Search:
-    """Import on first use, since few runs need that package."""
-    return lambda *args: getattr(import_module("qubo_anneal._stochastic.local"), name)(*args)
-
-
-SEARCHES: dict[str, Search] = {
-    "quasi_newton": quasi_newton,
-    "conjugate_gradient": _descent(is_conjugate=True),
-    "steepest_descent": _descent(is_conjugate=False),
-    "monte_carlo": monte_carlo,
-    "quantized_descent": _stochastic("quantized_descent_search"),
-    "spsa": _stochastic("spsa_search"),
-}
+conjugate_gradient, steepest_descent = _descent(is_conjugate=True), _descent(is_conjugate=False)

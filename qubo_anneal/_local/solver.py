@@ -12,7 +12,7 @@ ROUNDING = 1e-14  # of a value: a smaller change says nothing
 
 
 @dataclass(frozen=True)
-class Solution:
+class LocalResult:
     """Where a local solver ended. The point need not be feasible."""
 
     point: Floats
@@ -25,5 +25,5 @@ class LocalSolver(Protocol):
 
     def solve(
         self, start: Floats, lower: Floats, upper: Floats, tol: float, rng: np.random.Generator
-    ) -> Solution:
+    ) -> LocalResult:
         """Stay within ``lower`` and ``upper``. A variable is fixed where they are equal."""

@@ -13,9 +13,9 @@ from .._runtime.run import Run
 from .._settings import tuning
 from .._types import Floats
 from .active_set import sequential_steps
-from .program import Evaluator, Program
+from .nlp import Evaluator, ReducedNLP
 from .restoration import restore
-from .solver import ROUGH, Solution
+from .solver import ROUGH, LocalResult
 
 _FAR = 1e20  # stands in for a value that is not finite, which Uno backs away from
 _RECORD_EVERY = 20  # iterations, after which a feasible point is sought in case the run is stopped
@@ -23,7 +23,7 @@ _STALL = 20  # iterations in which a rough solve must move its value or cut its 
 
 
 @dataclass(frozen=True)
-class Method:
+class SolverOptions:
     """How a solve is run. No one setting suits every model, so a search that solves often varies them."""
 
     # By SLSQP. Uno has an SQP method too, but its QP solver can cycle for ever where no signal reaches it.
@@ -49,12 +49,12 @@ class SparseSolver:
         upper: Floats,
         tol: float,
         rng: np.random.Generator,
-        method: Method | None = None,
-    ) -> Solution:
+        method: SolverOptions | None = None,
+    ) -> LocalResult:
         is_fine = tol < ROUGH
-        method = method or Method(barrier=1e-7 if is_fine else None)
+        method = method or SolverOptions(barrier=1e-7 if is_fine else None)
         sizes = np.minimum(upper - lower, np.maximum(np.abs(np.clip(start, lower, upper)), 1))
-        program = Program(self.evaluator, start, lower, upper, sizes**method.is_scaled)
+        program = ReducedNLP(self.evaluator, start, lower, upper, sizes**method.is_scaled)
         point, multipliers = program.point(program.start), None
         if len(program.free):
             if method.by_sqp:
@@ -68,7 +68,7 @@ class SparseSolver:
                 solve = _Solve(program, self._run, method, is_fine)
                 (point, multipliers), self._start_up = solve.to_end(), solve.start_up
             point = self._restored(point, lower, upper)
-        return Solution(point, self._run.value(point), multipliers)
+        return LocalResult(point, self._run.value(point), multipliers)
 
     def _restored(self, point: Floats, lower: Floats, upper: Floats) -> Floats:
         """Mend what the solver's tolerance left. A point far from feasible is past mending."""
@@ -79,7 +79,7 @@ class SparseSolver:
         return restore(constraints, point, lower, upper, np.maximum(np.abs(point), 1e-3))
 
 
-def _steepest(program: Program) -> float:
+def _steepest(program: ReducedNLP) -> float:
     """Measure the objective's slope a little inside the bounds, on which it may be infinite."""
     margin = 0.01 * np.minimum(program.upper - program.lower, 1)
     inside = np.clip(program.start, program.lower + margin, program.upper - margin)
@@ -94,7 +94,7 @@ class _Solve:
     feasible and excellent.
     """
 
-    def __init__(self, program: Program, run: Run, method: Method, is_fine: bool) -> None:
+    def __init__(self, program: ReducedNLP, run: Run, method: SolverOptions, is_fine: bool) -> None:
         self._program, self._run, self._method, self._is_fine = program, run, method, is_fine
         self._failure: BaseException | None = None
         self._iterations, self._longest, self._last_time = 0, 0.0, run.elapsed

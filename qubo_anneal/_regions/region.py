@@ -1,6 +1,5 @@
 """Boxes, simplices and polytopes."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,8 @@ from .._types import Bools, Floats
 _LARGE = 30_000  # coefficients, beyond which the linear programme for the centre takes seconds
 _SOLVED, _INFEASIBLE = 0, 2  # linprog's statuses
 _FLAT = 1e-9  # a region thinner than this share of the box has no room in that direction
+_TOLERANCE = 1e-10  # of the linear programme, in the scaled rows
+_LEAST_EFFECT = 1e-5  # of the size of a row's terms: their rounding is then within the LP's tolerance
 
 
 class Rows(NamedTuple):
@@ -116,6 +117,9 @@ class Region:
 
     def _scaled(self, rows: Rows) -> Rows:
         sizes = np.abs(rows.matrix * self.width).max(axis=1, initial=0)
+        # Over a very narrow range, a row's rounding error would otherwise be scaled up to a violation.
+        terms = np.abs(rows.matrix) @ np.maximum(np.abs(self.lower), np.abs(self.upper)) + np.abs(rows.limit)
+        sizes = np.maximum(sizes, _LEAST_EFFECT * terms)
         sizes[sizes == 0] = 1.0
         return Rows(rows.matrix / sizes[:, None], rows.limit / sizes)
 
@@ -173,18 +177,26 @@ class Region:
         lengths = np.concatenate([along_axes, along_axes, linalg.norm(self.tangent(units), axis=1)])
         lengths[lengths < 1e-7] = 0.0
         faces = sparse.vstack([-sparse.eye_array(size), sparse.eye_array(size), sparse.csr_array(units)])
-        solve = partial(
-            _linprog,
-            np.append(np.zeros(size), -1.0),
-            sparse.hstack([faces, lengths[:, None]]),
-            np.concatenate([np.zeros(size), np.ones(size), self.inequalities.slack(self.lower)]),
-            np.pad(self.equalities.matrix * self.width, ((0, 0), (0, 1))),
-            self.equalities.slack(self.lower),
-            bounds=[(None, None)] * size + [(0, 1)],
-        )
-        solution = solve(options={"primal_feasibility_tolerance": 1e-10})
-        if is_flattened and not solution.success:  # a sliver's faces miss each other by its thickness
-            solution = solve(options={"primal_feasibility_tolerance": 100 * _FLAT, "presolve": False})
+        room = np.concatenate([np.zeros(size), np.ones(size), self.inequalities.slack(self.lower)])
+
+        def solve(allowance: float = 0.0, **settings: Any) -> optimize.OptimizeResult:
+            return _linprog(
+                np.append(np.zeros(size), -1.0),
+                sparse.hstack([faces, lengths[:, None]]),
+                room + allowance,
+                np.pad(self.equalities.matrix * self.width, ((0, 0), (0, 1))),
+                self.equalities.slack(self.lower),
+                bounds=[(None, None)] * size + [(0, 1)],
+                **settings,
+            )
+
+        solution = solve(options={"primal_feasibility_tolerance": _TOLERANCE})
+        # Faces may miss each other by rounding, and those of a flattened sliver by its thickness.
+        if not solution.success:
+            tolerance = 100 * _FLAT if is_flattened else _TOLERANCE
+            solution = solve(
+                _TOLERANCE, options={"primal_feasibility_tolerance": tolerance, "presolve": False}
+            )
         if solution.status not in (_SOLVED, _INFEASIBLE):  # numerical trouble says nothing about the region
             solution = solve(method="highs-ipm", options={"presolve": False})
         if solution.status not in (_SOLVED, _INFEASIBLE):

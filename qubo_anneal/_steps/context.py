@@ -18,6 +18,7 @@ from .._runtime.run import Run
 from .._settings import tuning
 from .._settings.options import Options
 from .._types import Bools, Floats
+from .local_searches import local_search
 from .merit import Merit
 
 T = TypeVar("T")
@@ -54,7 +55,7 @@ class Context:
 
     @cached_property
     def polisher(self) -> Polisher:
-        return Polisher(self.model, self.run, self.options.local_search)
+        return Polisher(self.model, self.run, local_search(self.options.local_search))
 
     @cached_property
     def _region_and_rows(self) -> tuple[Region, Bools]:

@@ -4,8 +4,8 @@ import pytest
 from scipy import optimize, special
 
 import qubo_anneal as qa
-from qubo_anneal._local.searches import SEARCHES
 from qubo_anneal._settings.parts import DISTRIBUTIONS, SCHEDULES, SELECTIONS
+from qubo_anneal._steps.local_searches import SEARCHES
 
 BOWL = "(x - 1)^2 + 3*(y + x)^2 + cosh(z - 0.5)", dict.fromkeys("xyz", (-2, 2))
 

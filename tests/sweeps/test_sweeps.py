@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 
 import qubo_anneal as qa
 from qubo_anneal import problems
-from qubo_anneal._heuristics.sweep import compiler, elementary
+from qubo_anneal._heuristics.sweep import compiler, elementary, kernel
 from qubo_anneal._heuristics.sweep.batches import batches, reach
 from qubo_anneal._heuristics.sweep.emitter import LANES, Function
-from qubo_anneal._heuristics.sweep.sweeper import Sweeper, Walk
+from qubo_anneal._heuristics.sweep.sweeper import Sweeper, SweepJob
 from qubo_anneal._heuristics.sweep.tape import Tape
 from qubo_anneal._model.building import build_model
 
@@ -81,7 +81,7 @@ def sweeper_of(formula, bounds, dtype=np.float64, **keywords):
     sweeper = Sweeper(Tape(graph, reach(graph, is_free), is_free), model.window, graph.weights, dtype)
 
     def sweep(point, temperatures, seed):
-        walk = Walk(graph.nodes(point[None])[0], np.ones(len(point)), np.array(temperatures, float), seed)
+        walk = SweepJob(graph.nodes(point[None])[0], np.ones(len(point)), np.array(temperatures, float), seed)
         return sweeper(walk)[0]
 
     return sweep, lambda point: graph.evaluate(np.atleast_2d(point))[:, 0]
@@ -112,6 +112,37 @@ def test_cold_sweeps_never_rise_and_stop_where_no_single_change_helps(terms, see
     end = sweep(point, [1e-12] * 60, seed)
     assert value(end) <= value(point) + 1e-9
     assert (value(np.abs(end - np.eye(8))) >= value(end) - 1e-9).all()
+
+
+@pytest.fixture
+def broken_compiler(monkeypatch):
+    def fail(*arguments):
+        raise OSError("cannot allocate executable memory")
+
+    monkeypatch.setattr(compiler, "compiled", fail)
+    kernel.interpreter.cache_clear()
+    yield
+    kernel.interpreter.cache_clear()
+
+
+def test_a_run_goes_on_in_numpy_if_the_compiler_fails(broken_compiler):
+    names = [f"x{k}" for k in range(30)]
+    formula = " + ".join(f"{x}^2 - 10*cos(2*pi*({x} - 1)) - 2*{x}" for x in names)
+    with pytest.warns(RuntimeWarning, match="sweep compiler failed.*executable memory"):
+        result = qa.minimize(formula, dict.fromkeys(names, (-5, 5)), maxiter=60, rng=0)
+    assert result.success and result.statistics["sweeps"]["runs"]
+    assert result.fun == pytest.approx(-11 * 30)
+
+
+@pytest.mark.filterwarnings("ignore:the sweep compiler failed")
+def test_sweeps_in_numpy_never_rise_and_stop_where_no_single_change_helps(broken_compiler):
+    test_cold_sweeps_never_rise_and_stop_where_no_single_change_helps.hypothesis.inner_test(
+        [form.replace("{}", "(a+b+c+d+e+f+g+h-3*d)") for form in UNARY.split()]
+        + [
+            form.format(f"({x}-h/2)", y) for form, x, y in zip(BINARY.split(), NAMES, NAMES[1:], strict=False)
+        ],
+        0,
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

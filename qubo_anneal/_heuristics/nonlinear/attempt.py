@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._local.solver import ROUGH
-from ..._local.sparse import Method
+from ..._local.sparse import SolverOptions
 from ..._runtime.checkpoint import Fields
 from ..._runtime.pool import PATIENCE
 from ..._settings.tuning import SMALL_MODEL
@@ -16,7 +16,7 @@ from ..._steps.heuristic import Heuristic, Turn
 from . import tuning
 from .subproblems import Subproblems
 
-_FINE = Method(iterations=tuning.SHORT_SOLVE, barrier=1e-7)
+_FINE = SolverOptions(iterations=tuning.SHORT_SOLVE, barrier=1e-7)
 
 
 def is_mixed(context: Context) -> bool:

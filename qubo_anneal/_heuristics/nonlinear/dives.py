@@ -42,6 +42,12 @@ def linear_dive(
     shared: Subproblems, program: LinearProgram, ranges: Ranges, rng: np.random.Generator
 ) -> Floats | None:
     """Do the same in a linear programme whose first columns are the variables. Return all its columns."""
+    return program.batch(lambda: _linear_dive(shared, program, ranges, rng))
+
+
+def _linear_dive(
+    shared: Subproblems, program: LinearProgram, ranges: Ranges, rng: np.random.Generator
+) -> Floats | None:
     share, rounds_up = rng.uniform(*tuning.LINEAR_DIVE_SHARE), bool(rng.integers(2))
     integers = shared.integers
     waiting, found, began = [ranges], None, shared.run.spent()

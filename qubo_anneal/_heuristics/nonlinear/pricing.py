@@ -72,7 +72,7 @@ class Pricer:
         shared, point, tangent, centre = self._shared, self._parent.point, self._tangent, self.centre
         assert centre is not None
         constraints, own = shared.model.constraints, shared.solver.evaluator
-        responses = self._responses(moves, centre)
+        responses = self._program.batch(lambda: self._responses(moves, centre))
         products = responses @ (self._hessian @ responses.T)
         costs = (tangent.slopes[[-1]] @ responses.T)[0] + products.diagonal() / 2
         np.fill_diagonal(products, 0)

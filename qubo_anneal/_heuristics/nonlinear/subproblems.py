@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._local.solver import ROUGH
-from ..._local.sparse import Method, SparseSolver
+from ..._local.sparse import SolverOptions, SparseSolver
 from ..._model.natural_bounds import natural_bounds
 from ..._model.propagation import crossed
 from ..._runtime.checkpoint import Fields
@@ -63,7 +63,7 @@ class Subproblems:
         """Descend with the integers relaxed. SQP and the interior-point method fail on different models."""
         is_small = np.count_nonzero(ranges[1] > ranges[0]) <= tuning.SQP_SIZE
         is_scaled, steepness = rng.random() < tuning.SCALING_ODDS, tuning.log_uniform(tuning.STEEPNESS, rng)
-        found, method = None, Method(is_scaled=is_scaled, steepness=steepness)
+        found, method = None, SolverOptions(is_scaled=is_scaled, steepness=steepness)
         if is_small and rng.random() < tuning.SQP_ODDS[bool(is_warm)]:
             found = self._descend(
                 start, ranges, rng, replace(method, by_sqp=True, iterations=tuning.SQP_ITERATIONS)
@@ -116,7 +116,9 @@ class Subproblems:
     def _key(self, point: Floats) -> int:
         return zlib.crc32((point[self.model.domain.is_integer] + 0.0).tobytes())
 
-    def _descend(self, start: Floats, ranges: Ranges, rng: np.random.Generator, method: Method) -> Solution:
+    def _descend(
+        self, start: Floats, ranges: Ranges, rng: np.random.Generator, method: SolverOptions
+    ) -> Solution:
         end = self.solver.solve(start, *ranges, ROUGH, rng, method)
         constraints = self.model.constraints
         violation = float(constraints.violations(end.point[None]).sum()) if np.isfinite(end.value) else np.inf

@@ -34,7 +34,7 @@ SHORT_SOLVE = 100  # interior-point iterations: most subproblems that need more 
 LONG_SOLVE = 200  # the same from a fresh start
 WARM_BARRIER = 1e-3  # keeps the interior-point method near its start
 WARM_ODDS = 0.65  # of staying near a start that is good; leaving it finds other minima
-SCALING_ODDS, STEEPNESS = 0.8, (2.0, 20.0)  # see Method
+SCALING_ODDS, STEEPNESS = 0.8, (2.0, 20.0)  # see SolverOptions
 WHOLE = 1e-4  # a relaxed integer this close to a whole number counts as one
 NEARLY_FEASIBLE = 1e-5  # of the rows' spread: a relaxation with less violation is worth going on from
 

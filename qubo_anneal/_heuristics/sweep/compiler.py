@@ -24,6 +24,7 @@ _DIGEST_SIZE = 32
 
 def compiled(name: str, write: Callable[[], str], num_arrays: int, num_integers: int) -> Callable[..., None]:
     """Return the function that ``write`` gives. It takes each array as its address, and releases the GIL."""
+    binding.check_jit_execution()  # It raises where running the code would crash.
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     triple, processor, features = binding.get_process_triple(), binding.get_host_cpu_name(), _host_features()

@@ -17,7 +17,8 @@ from ..._steps.context import Context
 from ..._steps.merit import Merit
 from ..._types import Floats
 from .emitter import LANES
-from .sweeper import Sweeper, Walk
+from .kernel import interpreter
+from .sweeper import Sweeper, SweepJob
 from .tape import Tape
 
 _FIRST_STRIDE = 0.1  # of a variable's range; strides adapt within a few sweeps
@@ -49,7 +50,8 @@ class Engine:
 
     @cached_property
     def _tape(self) -> Tape:
-        return Tape(self.graph, self.reached, self._window.upper > self._window.lower)
+        is_compiled = interpreter(np.float32 if self.is_single else np.float64) is not None
+        return Tape(self.graph, self.reached, self._window.upper > self._window.lower, is_compiled)
 
     @cached_property
     def step_sweeps(self) -> int:
@@ -69,7 +71,7 @@ class Engine:
         run.charge(self.evaluations * len(points) * len(temperatures))
         sweeper, nodes = self._sweeper(), self.graph.nodes(points) if self.graph.has_inner_sums else points
         seeds, began = rng.integers(2**63, size=len(points)).tolist(), run.elapsed
-        walks = [Walk(nodes[k], walkers.strides[k], temperatures, seed) for k, seed in enumerate(seeds)]
+        walks = [SweepJob(nodes[k], walkers.strides[k], temperatures, seed) for k, seed in enumerate(seeds)]
         ends = self._carry_out(sweeper, walks)
         # The least, since a first call also compiles, and a busy machine is slow only now and then.
         seconds = (run.elapsed - began) / max(1, len(temperatures))
@@ -108,7 +110,7 @@ class Engine:
             self._sweepers[dtype].weigh(weights)
         return self._sweepers[dtype]
 
-    def _carry_out(self, sweeper: Sweeper, walks: Sequence[Walk]) -> list[tuple[Floats, Floats]]:
+    def _carry_out(self, sweeper: Sweeper, walks: Sequence[SweepJob]) -> list[tuple[Floats, Floats]]:
         if len(walks) == 1:
             return [sweeper(walks[0])]
         if isinstance(self._workers, Integral):  # the interpreter releases the GIL, and threads copy nothing

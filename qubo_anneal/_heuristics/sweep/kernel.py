@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from .compiler import compiled
+from ..._checks import warn_caller
 from .elementary import cosine, exponential, logarithm, sine
 from .emitter import LANES, Array, Function, Value
 
@@ -31,7 +31,7 @@ NOISE_BITS = 10
 NOISE_SIZE = 2**NOISE_BITS + LANES
 
 # What stands in for a term that is not finite, so that a variable can leave such a place.
-_UNDEFINED = {32: 1e34, 64: 1e300}
+UNDEFINED = {32: 1e34, 64: 1e300}
 
 # These take `scale * first + shift`.
 UNARY: dict[str, Callable[[Value], Value]] = {
@@ -57,10 +57,23 @@ OPCODES = [*UNARY, *BINARY, "+", "where", "offer", "add to sum", "add to rise", 
 
 
 @cache
-def interpreter(dtype: type) -> Callable[..., None]:
-    """Return the function that runs ``length`` instructions once for each of ``sweeps`` rows of controls."""
+def interpreter(dtype: type) -> Callable[..., None] | None:
+    """Return the function that runs ``length`` instructions once for each of ``sweeps`` rows of controls.
+
+    If it cannot be compiled, as where the system forbids executable memory, warn and return None.
+    """
     name = f"interpreter-{np.dtype(dtype).name}"
-    return compiled(name, lambda: _Writer(dtype).write(), len(_array_types(dtype)), 2)
+    try:
+        from .compiler import compiled
+
+        return compiled(name, lambda: _Writer(dtype).write(), len(_array_types(dtype)), 2)
+    except Exception as failure:
+        warn_caller(
+            f"the sweep compiler failed ({type(failure).__name__}: {failure}), so formulas are swept by "
+            "numpy, which is far slower; the problem is not at fault, so check that llvmlite works here",
+            RuntimeWarning,
+        )
+        return None
 
 
 def _array_types(dtype: type) -> list[type]:
@@ -106,7 +119,7 @@ class _Writer:
             else:
                 term, total = a * scales[k].repeated(), second[k]
                 if name == "add to rise":
-                    term = (term.apply("fabs") < math.inf).where(term, _UNDEFINED[term.bits])
+                    term = (term.apply("fabs") < math.inf).where(term, UNDEFINED[term.bits])
                 work[total] = work.vector(total) + (term - term.first())
 
     def _visit(self, name: str, row: Array, sweep: Value) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from ..._local.polish import Polisher
+from ..._local.searches import scipy_method
 from ..._local.solver import ROUGH
 from ..._runtime.checkpoint import Fields
 from ..._settings import tuning
@@ -25,7 +26,7 @@ class SparingPolish(Polish):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context, 1)
-        self._brief = Polisher(context.model, context.run, _brief_search)
+        self._brief = Polisher(context.model, context.run, scipy_method(_brief_search))
         self._gain = math.inf  # of the latest brief search
         self._gap = 0.0  # the largest between a round's result and the best before it
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._model.domain import Domain
 from ..._settings import tuning
-from ..._types import Floats, Ints
+from ..._types import Floats
 from . import kernel
 from .emitter import LANES
+from .fallback import NumpyInterpreter
 from .tape import Tape
 
 # A variable's stride shrinks whenever it stays, and grows whenever it takes a near offer.
@@ -29,7 +30,7 @@ _ROAMING = _pattern(5, [1, 1])
 _SETTLING = _pattern(0, [0.1, 0.3, 0.3, 1, 1, 1, 3])
 
 
-class Walk(NamedTuple):
+class SweepJob(NamedTuple):
     """One sweep for each temperature. Those at zero make only near offers, and so settle into a minimum."""
 
     nodes: Floats  # the start: its variables, and then any inner sums
@@ -58,7 +59,7 @@ class Sweeper:
         with np.errstate(over="ignore"):
             self._numbers: Floats = self._tape.numbers(weights).astype(self._dtype)
 
-    def __call__(self, walk: Walk) -> tuple[Floats, Floats]:
+    def __call__(self, walk: SweepJob) -> tuple[Floats, Floats]:
         """Return the point and the strides at the end of the walk."""
         ranges, work = self._ranges.copy(), _aligned(self._tape.num_vectors, self._dtype)
         with np.errstate(all="ignore"):
@@ -77,6 +78,11 @@ class Sweeper:
 
     def _interpret(self, work: Floats, ranges: Floats, controls: Floats, rng: np.random.Generator) -> None:
         interpret, code = kernel.interpreter(self._dtype), self._tape.code
+        by_numpy = NumpyInterpreter(self._tape, self._numbers, work, ranges, rng)
+        if interpret is None:
+            for control in controls:
+                by_numpy.sweep(control)
+            return
         draws = rng.uniform(-1, 1, kernel.NOISE_SIZE), rng.gumbel(size=kernel.NOISE_SIZE)
         noise: Floats = np.concatenate(draws, dtype=self._dtype)
         generator, winners = rng.integers(2**63, size=1), np.zeros(len(ranges), np.int64)
@@ -92,15 +98,8 @@ class Sweeper:
                 if stop > start:
                     interpret(first + start * row_bytes, *arrays, stop - start, 1)
                 if stop < len(code):
-                    self._leave_to_numpy(work, code[stop])
+                    by_numpy.execute(code[stop].tolist(), control)
                 start = stop + 1
-
-    def _leave_to_numpy(self, work: Floats, row: Ints) -> None:
-        operation = self._tape.foreign[row[kernel.OPCODE] - len(kernel.OPCODES)]
-        count, result = row[kernel.COUNT], row[kernel.RESULT] // LANES
-        streams = row[kernel.FIRST : kernel.FIRST + operation.arity]
-        args = [work.take(self._tape.places[at : at + count] // LANES, axis=0) for at in streams]
-        work[result : result + count] = operation(*args)
 
 
 def _aligned(count: int, dtype: type) -> Floats:

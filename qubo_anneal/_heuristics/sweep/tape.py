@@ -44,7 +44,9 @@ class Tape:
     An opcode beyond the interpreter's own counts into ``foreign``, the operations that are left to numpy.
     """
 
-    def __init__(self, graph: TermGraph, reached: list[sparse.csr_array], is_free: Bools) -> None:
+    def __init__(
+        self, graph: TermGraph, reached: list[sparse.csr_array], is_free: Bools, is_compiled: bool = True
+    ) -> None:
         self.foreign: list[Operation] = []
         self.num_vectors = self._registers = len(graph.constants) + BATCH_SIZE
         self._rises = len(graph.constants)
@@ -79,7 +81,8 @@ class Tape:
         self.code = code[np.argsort(batch, kind="stable")].astype(np.int32)
         self.places = np.concatenate(self._places.parts).astype(np.int32)
         self.work = int(self.code[:, COUNT].sum()) + _VISIT_WORK * len(visited) + _ROW_WORK * len(code)
-        self.work += _FOREIGN_WORK * int(np.count_nonzero(code[:, OPCODE] >= len(OPCODES)))
+        is_left_to_numpy = (code[:, OPCODE] >= len(OPCODES)) | (not is_compiled)
+        self.work += _FOREIGN_WORK * int(np.count_nonzero(is_left_to_numpy))
         self._unweighted = np.concatenate(self._numbers.parts)
         del self._rows, self._places, self._numbers
 

@@ -71,7 +71,7 @@ class Evaluator:
         return np.bincount(places, np.concatenate(parts), len(pattern[0]))
 
 
-class Program:
+class ReducedNLP:
     """Leaves out the fixed variables, and the rows that only they enter.
 
     Methods take the free variables, each divided by its entry of ``units``.

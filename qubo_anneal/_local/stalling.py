@@ -6,11 +6,11 @@ from .._runtime.run import Run
 from .._settings import tuning
 
 
-class Hopeless(Exception):
+class Stalled(Exception):
     """A local search has no slope left to follow, or too little."""
 
 
-class Pace:
+class StallWatch:
     """Compares the gain of the last ``patience`` iterations with the gap to the best point; 0 never does."""
 
     def __init__(self, run: Run, patience: int) -> None:
@@ -24,4 +24,4 @@ class Pace:
         gap = max(value - tally.fun, tuning.LEAST_GAIN * abs(value))
         is_due = 0 < self._patience < len(self._values) and not tally.infeasibility
         if is_due and self._values[0] - value < tuning.HOPE * gap:
-            raise Hopeless
+            raise Stalled

@@ -6,7 +6,8 @@ from .._checks import warn_caller
 from .._heuristics.cardinality.heuristics import ConvexSolve, CountPenalty, Swaps
 from .._heuristics.cmaes.heuristic import CMAES
 from .._heuristics.cubes import HypercubeAnnealing
-from .._heuristics.integer.heuristics import CompoundMoves, Exchanges, Flips
+from .._heuristics.integer.annealing import CompoundMoves
+from .._heuristics.integer.heuristics import Exchanges, Flips
 from .._heuristics.nonlinear.dives import Dive, NeighbourhoodDive
 from .._heuristics.nonlinear.outer import NeighbourhoodSearch, Pump, Rescue
 from .._heuristics.nonlinear.priced import PricedMoves

@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from .._model.remainder import Remainder, split_objective
+from .._objectives.functions import Functions
 from .._objectives.quadratic import QuadraticObjective
 from .._settings import tuning
 from .context import Context
+
+NEARLY_ALL = 0.98
 
 
 def num_free(context: Context) -> int:
@@ -39,19 +43,36 @@ def has_terms(context: Context) -> bool:
 
 
 def may_walk(context: Context) -> bool:
-    """Tell whether all variables are integers, and classical moves may change them."""
+    """Tell whether some integers are free, and classical moves may change them."""
     window, options = context.model.window, context.options
-    is_pure = window.is_integer.all() and not window.is_optional.any()
     is_open = options.allows_classical_steps and not {"schedule", "initial_temperature"} & options.given
-    return bool(is_pure and is_open and (window.ceiling > window.floor).any())
+    has_integers = (window.is_integer & (window.ceiling > window.floor)).any()
+    return bool(is_open and has_integers and not window.is_optional.any())
+
+
+def quadratic_part(context: Context) -> tuple[Functions, Remainder | None] | None:
+    """Split the objective, without its soft constraints, into a quadratic and at most a few other terms."""
+    model = context.model
+    written = model.soft.objective if model.soft else model.objective.functions
+    return written and split_objective(written, model.window)
+
+
+def integer_share(context: Context) -> float:
+    """Return the share of the free variables that are integers and in no term beyond a quadratic."""
+    window = context.model.window
+    is_plain, split = window.is_integer.copy(), context.part(quadratic_part)
+    if split and split[1]:
+        is_plain[split[1].variables] = False
+    return float(is_plain[window.ceiling > window.floor].mean())
 
 
 def is_integer_program(context: Context) -> bool:
-    """Tell whether all variables are integers, under constraints, and everything is known to be quadratic."""
+    """Tell whether the model has constraints, and is quadratic in integers but for a very small part."""
     model = context.model
-    if not (may_walk(context) and len(model.constraints) and model.is_algebraic):
+    if not (may_walk(context) and (len(model.constraints) or model.soft) and model.is_algebraic):
         return False
-    return model.quadratic is not None and model.constraints.algebraic.quadratic is not None
+    is_known = context.part(quadratic_part) and model.constraints.algebraic.quadratic is not None
+    return bool(is_known and integer_share(context) >= NEARLY_ALL)
 
 
 def _has_plain_integers(context: Context) -> bool:

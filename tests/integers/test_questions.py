@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from qubo_anneal._heuristics.integer.imitation import Prober
-from qubo_anneal._heuristics.integer.program import Program
-from qubo_anneal._heuristics.integer.questions import differences, pose
+from qubo_anneal._heuristics.integer.move_qubo import differences, pose
+from qubo_anneal._heuristics.integer.probing import FunctionCopier
+from qubo_anneal._heuristics.integer.program import IntegerProgram
 from qubo_anneal._heuristics.integer.walker import Walker
 
 SEEDS = st.integers(0, 10**6)
@@ -17,9 +17,15 @@ SEEDS = st.integers(0, 10**6)
 def packing(rng, size=12):
     """Return a program with at-most-one rows, and its objective and rows as dense matrices."""
     costs, rows = rng.normal(size=(size, size)), 1.0 * (rng.random((5, size)) < 0.3)
-    limits = np.full(5, -np.inf), np.full(5, 1 + 1e-9)
+    limits = np.full(5, -np.inf), np.ones(5), np.full(5, 1e-9)
     matrices = sparse.csr_array((costs + costs.T) / 2), sparse.csr_array(rows)
-    return Program(np.zeros(size), np.ones(size), np.zeros(size), *matrices, *limits), costs, rows
+    return (
+        IntegerProgram(
+            np.zeros(size), np.ones(size), np.zeros(size, bool), np.zeros(size), *matrices, *limits
+        ),
+        costs,
+        rows,
+    )
 
 
 @given(SEEDS)
@@ -37,9 +43,9 @@ def test_listed_moves_and_pieces_keep_the_rows(seed):
     rng = np.random.default_rng(seed)
     program, costs, rows = packing(rng)
     walker = Walker(program)
-    trail = walker.start(np.zeros(12), 0.5, False, rng)
-    point, other = (walker.walk(trail, 0.5, True, rng) and trail.point.copy() for _ in range(2))
-    moves, changes = walker.harvest(point, trail.temperature, 30, rng)
+    state = walker.start(np.zeros(12), 0.5, False, rng)
+    point, other = (walker.walk(state, 0.5, True, rng) and state.point.copy() for _ in range(2))
+    moves, changes = walker.list_moves(point, state.temperature, 30, rng)
     ends = point + moves.toarray()
     assert len(ends) and set(ends.ravel()) <= {0, 1} and (ends @ rows.T <= 1).all()
     assert changes == pytest.approx(((ends @ costs) * ends).sum(axis=1) - point @ costs @ point)
@@ -59,7 +65,7 @@ def test_listed_moves_and_pieces_keep_the_rows(seed):
 )
 def test_a_copy_agrees_where_it_was_not_probed(function, order):
     rng, floor, ceiling = np.random.default_rng(0), np.array([-300.0, 2, -9, 4]), np.array([500.0, 90, -1, 4])
-    prober = Prober(lambda x: function(x)[:, None], floor, ceiling, np.clip(0, floor, ceiling))
+    prober = FunctionCopier(lambda x: function(x)[:, None], floor, ceiling, np.clip(0, floor, ceiling))
     points = rng.integers(floor, ceiling + 1, (200, 4)).astype(float)
     assert prober.order(points[:3], rng) == order
     if order < 3:

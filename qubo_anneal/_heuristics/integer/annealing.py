@@ -1,96 +1,182 @@
-"""Anneals a program of integers by compound moves, and has the oracle combine what the walk finds."""
+"""Anneals a model's integers by compound moves, and has the oracle combine what the walk finds."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from ..._model.domain import WIDE_RANGE
 from ..._runtime.checkpoint import Fields
+from ..._runtime.pool import Solution
+from ..._settings import tuning
+from ..._steps import traits
+from ..._steps.closing import Polish
 from ..._steps.context import Context
-from ..._steps.step import Agents, Moment, Step
+from ..._steps.heuristic import Heuristic, Turn
 from ..._types import Floats
 from .combining import Combiner
-from .course import Course
-from .program import Program
-from .translation import Translation
-from .walker import Trail, Walker
+from .copies import origin
+from .formulation import Formulation
+from .program import IntegerProgram
+from .schedule import WalkRound
+from .walker import Walker, WalkState
 
-_STIR = 0.15  # a walk is frozen once it changes fewer variables than this share of those that are not zero
+_SHARE = 4.0  # its claim on the budget where all variables are integers; it falls quickly as more are real
+_REAL_AVERSION = 6
+_LONGEST_TURN = (
+    0.05  # of max_time: a long round is taken in pieces, so that other heuristics have their turns
+)
+_MOST_POLISHED = 30  # variables: in more, a local search would take longer than a round
+_LEAST_PROBED = 6  # variables: with fewer and no rows, a copy is no quicker than the search itself
+_FROZEN = 0.15  # a walk is frozen once it changes fewer variables than this share of those that are not zero
 _GRACE = 0.5  # seconds of search, at most, for a run whose time went on loading the compiled walk
 
 
-class IntegerAnnealing(Step):
-    """A step is a slice of the walk, and a question if one is due."""
+class CompoundMoves(Heuristic):
+    """A step is a slice of the walk, and a question if one is due. A round is one anneal."""
 
-    honours = ("reduction", "vartype")
+    name = "compound moves"
+    default_steps = tuning.LEAST_STEPS
+    honours = ("reduction", "vartype", "local_search", "tol")
 
     def __init__(self, context: Context) -> None:
-        self._model, self._run = context.model, context.run
-        self.translation, self._combiner = Translation(context.model, context.run), Combiner(context)
-        self._course = Course.first(context.model.size) if context.options.restarts else Course(math.inf)
-        self._trail: Trail | None = None
+        super().__init__(context)
+        model, window = context.model, context.model.window
+        if not model.may_be_infeasible and window.is_integer.all():
+            _ = context.region  # which refuses rows that not even fractions can meet
+        self._run, self._formulation = context.run, context.part(Formulation)
+        self._combiner = Combiner(context)
+        self.share = _SHARE * traits.integer_share(context) ** _REAL_AVERSION
+        # Doubling strides cross a wide range, or show that there is no minimum, sooner than the walk does.
+        is_wide = (window.ceiling - window.floor).max() > WIDE_RANGE or model.is_guessed.any()
+        is_small = self._formulation.is_read and model.size <= _MOST_POLISHED and window.is_integer.all()
+        self.polishes = bool(is_wide and is_small and context.options.polish)
+        self._polish = Polish(context)
+        self._round = WalkRound.before_first(model.size) if context.options.restarts else WalkRound(math.inf)
+        self._state: WalkState | None = None
+        self._best: Floats | None = None  # of this round
         self._walker: Walker | None = None
-        self._valued: tuple[Floats | None, float] = None, math.inf
+        self._ranked: tuple[Floats | None, tuple[float, float]] = None, (math.inf, math.inf)
 
-    def begin(self, agents: Agents, moment: Moment) -> None:
-        tally = self._run.tally
-        record = math.inf if tally.infeasibility else tally.fun
-        is_reheat = moment.round and record < math.inf and (agents.points[0] == tally.x).all()
-        self._course = self._course.following(moment.round, not is_reheat, record, moment.rng)
-        self._trail = None
-        self._combiner.begin()
+    @classmethod
+    def applies(cls, context: Context) -> bool:
+        model = context.model
+        if not traits.may_walk(context):
+            return False
+        formulation = context.part(Formulation)
+        if formulation.is_read:
+            return bool(len(model.constraints) or len(formulation.read().lower))
+        is_worth_probing = len(model.constraints) or (not model.is_algebraic and model.size >= _LEAST_PROBED)
+        return bool(is_worth_probing and context.options.restarts and model.window.is_integer.all())
 
-    def advance(self, agents: Agents, moment: Moment) -> Agents:
-        course, rng, tally = self._course, moment.rng, self._run.tally
-        if (program := self.translation.program(rng)) is None:
-            return replace(agents, is_settled=True)
+    @classmethod
+    def suffices(cls, context: Context) -> bool:
+        return context.part(Formulation).is_read and traits.integer_share(context) >= traits.NEARLY_ALL
+
+    def is_ready(self) -> bool:
+        return not self._formulation.has_failed
+
+    def begin(self, turn: Turn) -> None:
+        if self._round.progress >= 1:
+            record = math.inf if turn.infeasibility else turn.record
+            self._round = self._round.following(
+                record, turn.start, self.context.clock.is_open_ended, turn.rng
+            )
+            self._state = self._best = None
+        self.is_fresh = self._round.is_fresh
+
+    def has_step(self, turn: Turn) -> bool:
+        clock = self.context.clock
+        is_long = (
+            clock.is_timed and self.context.options.restarts and clock.spent() > turn.start + _LONGEST_TURN
+        )
+        return not (self._round.progress >= 1 or self._formulation.has_failed or (is_long and turn.step))
+
+    def step(self, turn: Turn) -> None:
+        if (program := self._formulation.program(turn.rng)) is None:
+            return
         walker = self._walker = self._walker or self._loaded(program)
-        progress = max(moment.progress, (moment.step + 1) / course.length)
-        odds = course.odds(progress)
-        trail = self._trail = self._trail or walker.start(agents.points[0], odds, not course.is_fresh, rng)
-        self._walk(walker, trail, odds, rng)
-        if (combined := self._combiner.consult(walker, trail.temperature, rng)) is not None:
-            self.translation.evaluate(combined)
-        if self._record(program) < math.inf:
-            agents = Agents(np.array([tally.x]), np.array([tally.fun]))
-        return replace(agents, is_settled=progress >= 1 or self.translation.has_failed)
+        rate = self._round.advance(
+            self.context.clock.spent() if self.context.clock.steps else self._run.spent()
+        )
+        if self._state is None:
+            self._state = walker.start(self._start(program, turn), rate, not self._round.is_fresh, turn.rng)
+        self._walk(walker, self._state, rate, turn.rng)
+        if not self._formulation.has_failed:
+            self._combiner.consult(walker, self._state.temperature, turn.rng)
+
+    def end(self, turn: Turn) -> None:
+        context, is_over = self.context, self._round.progress >= 1 or self.context.clock.is_ending
+        self.is_fresh &= is_over
+        if not is_over or self._state is None or self._formulation.has_failed:
+            return
+        # Other heuristics may mend a near miss, or complete the reals.
+        point = self._state.point if self._best is None else self._best
+        value, shown = self._formulation.evaluate(point), self._formulation.completed(point).copy()
+        context.pool.add(Solution(shown, value, float(context.model.infeasibility(shown[None])[0])))
+        self._combiner.end_round(self._best)
+        if self.polishes and self._run.tally.x is not None:
+            self._polish.descend(self._run.tally.x, turn.rng, is_last=context.clock.is_ending)
 
     def save(self) -> dict[str, Any]:
-        trail = {"trail": asdict(self._trail)} if self._trail else {}
-        parts = {"translation": self.translation.save(), "combiner": self._combiner.save()}
-        return {"course": vars(self._course).copy(), **parts, **trail}
+        parts = {"formulation": self._formulation.save(), "combiner": self._combiner.save()}
+        state = {"state": asdict(self._state)} if self._state else {}
+        best = {} if self._best is None else {"best": self._best}
+        return {"round": vars(self._round).copy(), "polish": self._polish.save(), **parts, **state, **best}
 
     def restore(self, saved: Fields) -> None:
-        self.translation.restore(saved.part("translation"))
+        self._formulation.restore(saved.part("formulation"))
         self._combiner.restore(saved.part("combiner"))
-        self._course = Course.restored(saved.part("course"))
-        if "trail" in saved.entries:
-            trail, model = saved.part("trail"), self._model
-            self._trail = Trail(
-                np.rint(trail.array("point", (model.size,), (model.window.floor, model.window.ceiling))),
-                trail.array("anchor", (model.size,)),
-                trail.number("temperature", 1e-300),
-                trail.array("weights", (len(model.constraints), 2), (0, math.inf)).copy(),
-                trail.array("stirred", (model.size,), (0, 1e18)).copy(),
-            )
+        self._polish.restore(saved.part("polish"))
+        self._round, model = WalkRound.restored(saved.part("round")), self.context.model
+        if "state" not in saved.entries or self._round.progress >= 1:
+            return
+        program = self._formulation.read() if self._formulation.is_read else None
+        box = (program.floor, program.ceiling) if program else (model.window.floor, model.window.ceiling)
 
-    def _walk(self, walker: Walker, trail: Trail, odds: float, rng: np.random.Generator) -> None:
-        course, program, is_exact = self._course, walker.program, self.translation.is_exact
-        stretch = walker.walk(trail, odds, course.is_strict, rng)
-        if np.count_nonzero(trail.point != trail.anchor) > _STIR * np.count_nonzero(trail.point):
-            trail.anchor, course.odds_at_stir = trail.point.copy(), odds
-        value = math.inf
-        if stretch.best is not None:
-            if (value := program.value(stretch.best)) < course.least - 1e-12 * abs(value):
-                course.least, course.odds_at_least = value, odds
-            self._combiner.remember(stretch.best, is_best=value <= course.least)
-        if self._run.tally.infeasibility or not is_exact or value < self._record(program):
-            self.translation.evaluate(trail.point if stretch.best is None else stretch.best)
-        if is_exact:  # a move's change is worth about one variable's share of an evaluation
-            self._run.charge(stretch.tried / program.size)
+        def point_of(part: Fields, name: str) -> Floats:
+            point = part.array(name, (model.size,), box)
+            return np.where(model.window.is_integer, np.rint(point), point)
 
-    def _loaded(self, program: Program) -> Walker:
+        state, count = saved.part("state"), len(program.lower if program else model.constraints)
+        self._best = point_of(saved, "best") if "best" in saved.entries else None
+        self._state = WalkState(
+            point_of(state, "point"),
+            state.array("anchor", (model.size,)),
+            state.number("temperature", 1e-300),
+            state.array("weights", (count, 2), (0, math.inf)).copy(),
+            state.array("move_counts", (model.size,), (0, 1e18)).copy(),
+            state.array("mobility", (3,), (0, 1e18)).copy(),
+        )
+
+    def _start(self, program: IntegerProgram, turn: Turn) -> Floats:
+        model, best = self.context.model, self._run.tally.x
+        if not self._round.is_fresh and best is not None:
+            return program.nearest(best)
+        if model.x0 is not None and not self._round.number:
+            return program.nearest(model.x0)
+        anywhere = turn.rng.uniform(program.floor, program.ceiling)
+        return program.nearest(anywhere if turn.rng.random() < 0.5 else origin(model))
+
+    def _walk(self, walker: Walker, state: WalkState, rate: float, rng: np.random.Generator) -> None:
+        now, formulation = self._round, self._formulation
+        parabolas = formulation.remainder and formulation.remainder.parabolas(state.point, rng)
+        report = walker.walk(state, rate, now.is_strict, rng, parabolas)
+        if np.count_nonzero(state.point != state.anchor) > _FROZEN * np.count_nonzero(state.point):
+            state.anchor, now.rate_at_freezing = state.point.copy(), rate
+        point = state.point if report.best is None else report.best
+        rank = formulation.rank(point)
+        if report.best is not None:
+            self._combiner.latest = point
+            if rank[1] < now.least - 1e-12 * abs(rank[1]):
+                now.least, now.rate_at_least, self._best = rank[1], rate, point
+        if not formulation.is_read or rank < self._record(walker.program):
+            formulation.evaluate(point)
+        if formulation.is_read:  # a move's change is worth about one variable's share of an evaluation
+            self._run.charge(report.tried / walker.program.size)
+
+    def _loaded(self, program: IntegerProgram) -> Walker:
         """Load the compiled walk. If that uses up ``max_time``, a short search is still better than none."""
         run, walker = self._run, Walker(program)
         if max_time := run.limits.max_time:
@@ -98,9 +184,11 @@ class IntegerAnnealing(Step):
             run.started += min(max(lacking, 0.0), walker.loading_seconds)
         return walker
 
-    def _record(self, program: Program) -> float:
-        """Return the program's value at the run's best point."""
-        best = self._run.tally.x
-        if best is not self._valued[0]:
-            self._valued = best, program.value(best) if best is not None and program.holds(best) else math.inf
-        return self._valued[1]
+    def _record(self, program: IntegerProgram) -> tuple[float, float]:
+        """Return the rank that a point must beat to be worth showing to the run."""
+        tally = self._run.tally
+        if tally.x is not self._ranked[0] and tally.x is not None:
+            point = program.nearest(tally.x)
+            is_own = not tally.infeasibility and (self._formulation.completed(point) == tally.x).all()
+            self._ranked = tally.x, self._formulation.rank(point) if is_own else (math.inf, math.inf)
+        return self._ranked[1]

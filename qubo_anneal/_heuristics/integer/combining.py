@@ -14,11 +14,11 @@ from ..._questions.combinations import combination_question
 from ..._runtime.checkpoint import Fields
 from ..._steps.context import Context
 from ..._types import Floats
-from .questions import differences, distinct, pose
+from .formulation import Formulation
+from .move_qubo import differences, distinct, pose
 from .walker import Walker
 
-_POOL = 8  # rounds whose best points are kept
-_PARTNERS = 2  # of those in one question, beside the newest and the walk's latest point
+_PARTNERS = 2  # points of the pool in one question, beside the walk's own latest two
 _LISTED, _LISTED_PER_VARIABLE = 4000, 5  # the most moves that the walk lists
 _CHEAPEST = 0.6  # the share of them that is asked about
 _SWEEPS, _FIRST_SWEEPS = 300, 20  # a sampler's speed is unknown at first, and it cannot be stopped
@@ -34,28 +34,25 @@ class Combiner:
     """Spends on questions a share of the walk's effort, which grows while their answers gain."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._run = context, context.run
-        self._pool = self._latest = self._round_best = np.empty((0, context.model.size))
+        self._context, self._run, self._formulation = context, context.run, context.part(Formulation)
+        self.latest: Floats | None = None  # the walk's latest feasible point
+        self._previous: Floats | None = None  # the best of its last round
         self._credit = -_WORK_PER_QUESTION / 4  # the effort that questions are owed
         self._rates = np.full(2, _FIRST_RATE)  # of gains: from other points, and from listed moves
 
-    def begin(self) -> None:
-        if not (self._pool == self._round_best[:, None]).all(axis=2).any():
-            self._pool = np.vstack([self._round_best, self._pool])[:_POOL]
-        self._round_best = self._pool[:0]
+    def end_round(self, best: Floats | None) -> None:
+        self._previous = self._previous if best is None else best
 
-    def remember(self, point: Floats, *, is_best: bool) -> None:
-        self._latest = point[None]
-        self._round_best = self._latest if is_best else self._round_best
-
-    def consult(self, walker: Walker, temperature: float, rng: np.random.Generator) -> Floats | None:
-        """Ask if the walk's slices have earned a question, and return the point that the answer gives."""
-        run, program, point = self._run, walker.program, self._run.tally.x
+    def consult(self, walker: Walker, temperature: float, rng: np.random.Generator) -> None:
+        """Ask if the walk's slices have earned a question, and show the run any better point."""
+        run, program, formulation = self._run, walker.program, self._formulation
         oracle, model = self._context.oracle, self._context.model
-        share = _LEAST_SHARE + _MOST_SHARE * self._rates.max()
-        self._credit = min(self._credit + share * walker.slice, 0.0)
-        if self._credit < 0 or point is None or not program.holds(point) or not oracle.is_affordable():
-            return None
+        if run.tally.x is None:
+            return
+        point, share = program.nearest(run.tally.x), _LEAST_SHARE + _MOST_SHARE * self._rates.max()
+        self._credit = min(self._credit + share * walker.work(point), 0.0)
+        if self._credit < 0 or not oracle.is_affordable():
+            return
         began, odds = time.perf_counter(), self._rates + _LEAST_SHARE
         kinds = np.arange(2) == rng.choice(2, p=odds / odds.sum())
         kinds |= self._context.capacity.calls is not None  # costly calls get all that there is to ask
@@ -74,30 +71,39 @@ class Combiner:
         )
         reached = point + answer.helpful() @ asked
 
-        is_allowed = (reached != point).any() and program.holds(reached)
-        has_gained = is_allowed and program.rank(reached) < program.rank(point)
+        is_allowed = (reached != point).any() and program.admits(reached)
+        has_gained = is_allowed and formulation.rank(reached) < formulation.rank(point)
         self._rates = np.where(kinds, _MEMORY * self._rates + (1 - _MEMORY) * has_gained, self._rates)
         if run.limits.max_time and run.limits.maxiter is None:
             self._credit -= _WORK_PER_SECOND * (time.perf_counter() - began)
         else:
             pairs = len(polynomial.monomials) - count
             self._credit -= _WORK_PER_QUESTION + 2 * _WORK_PER_PAIR * pairs + 3 * _SWEEPS * count
-        return reached if has_gained else None
+        if has_gained:
+            formulation.evaluate(reached)
 
     def save(self) -> dict[str, Any]:
-        points = {"pool": self._pool, "latest": self._latest, "round_best": self._round_best}
-        return points | {"credit": self._credit, "rates": self._rates}
+        points = {"latest": self.latest, "previous": self._previous}
+        known = {name: point for name, point in points.items() if point is not None}
+        return known | {"credit": self._credit, "rates": self._rates}
 
     def restore(self, saved: Fields) -> None:
         model = self._context.model
-        self._pool, self._latest, self._round_best = (
-            np.rint(saved.array(name, (None, model.size), (model.window.floor, model.window.ceiling)))
-            for name in ("pool", "latest", "round_best")
+        box = model.window.floor, model.window.ceiling
+        self.latest, self._previous = (
+            saved.array(name, (model.size,), box) if name in saved.entries else None
+            for name in ("latest", "previous")
         )
         self._credit, self._rates = saved.number("credit"), saved.array("rates", (2,), (0, 1))
 
     def _pieces(self, walker: Walker, point: Floats, rng: np.random.Generator) -> list[sparse.csr_array]:
-        partners = np.vstack([self._latest, self._pool[:1], rng.permutation(self._pool[1:])[:_PARTNERS]])
+        pooled = self._context.pool.feasible()
+        others = [
+            self.latest,
+            self._previous,
+            *(pooled[k].point for k in rng.permutation(len(pooled))[:_PARTNERS]),
+        ]
+        partners = [walker.program.nearest(other) for other in others if other is not None]
         return [differences(walker.program, point, other) for other in partners if (other != point).any()]
 
     def _listed(
@@ -105,10 +111,11 @@ class Combiner:
     ) -> sparse.csr_array:
         program = walker.program
         count = min(_LISTED, _LISTED_PER_VARIABLE * program.size)
-        moves, changes = walker.harvest(point, temperature, count, rng)
+        moves, changes = walker.list_moves(point, temperature, count, rng)
         if len(changes):
             return moves[np.argsort(changes, kind="stable")[: int(_CHEAPEST * count)]]
         # No move keeps the rows, so the oracle must combine single steps that break them.
-        free = rng.permutation(program.layout.free)[:count].astype(int)
-        steps = np.where(point[free] < program.ceiling[free], 1.0, -1.0)
+        free = rng.permutation(program.free)[:count]
+        rooms = program.ceiling[free] - point[free], point[free] - program.floor[free]
+        steps = np.where(rooms[0] > 0, np.minimum(rooms[0], 1), -np.minimum(rooms[1], 1))
         return sparse.csr_array((steps, free, np.arange(len(free) + 1)), (len(free), program.size))

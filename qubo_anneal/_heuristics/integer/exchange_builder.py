@@ -137,7 +137,9 @@ class ExchangeBuilder:
                 axis=0
             )
             costs = (reduced[agent, options] + slopes.bend[agent, options] * moves) * moves + haste * harm
-            costs += chance * rng.random(costs.shape) * lengths / self.strides[options]
+            costs += (
+                chance * rng.random(costs.shape) * lengths / np.where(moves != 0, self.strides[options], 1.0)
+            )
             best = np.where(moves != 0, costs, np.inf).argmin(axis=0)
             variable, step = options[best, exchange], moves[best, exchange]
 

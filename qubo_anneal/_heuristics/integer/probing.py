@@ -19,7 +19,7 @@ Evaluate = Callable[[Floats], Floats]  # from (point, variable) to (point, funct
 
 
 @dataclass(frozen=True)
-class Prober:
+class FunctionCopier:
     """Probes whole numbers between ``floor`` and ``ceiling``, around ``base``."""
 
     evaluate: Evaluate
@@ -73,15 +73,15 @@ class Prober:
         far = np.where(-rooms[0] > rooms[1], rooms[0], rooms[1])
         far = np.where(far == near, rooms.sum(axis=0) - near, far)
         wide = np.flatnonzero((far != 0) & (far != near))
-        slopes, bends = self._singles * near[:, None], np.zeros_like(self._singles)
+        slopes, curvatures = self._singles * near[:, None], np.zeros_like(self._singles)
         for variable in wide.tolist():
             there = self._along(variable, self.base[[variable]] + far[variable])[0]
             excess = self._cleaned(there - slopes[variable] * far[variable], there * far[variable])
-            bends[variable] = excess / (far[variable] * (far[variable] - near[variable]))
-        variables, rows = bends.nonzero()
-        squares = Products(rows, variables, variables, bends[variables, rows])
+            curvatures[variable] = excess / (far[variable] * (far[variable] - near[variable]))
+        variables, rows = curvatures.nonzero()
+        squares = Products(rows, variables, variables, curvatures[variables, rows])
         products = Products(*map(np.append, squares, self._products(order)))
-        return self._about_base(slopes - bends * near[:, None], products)
+        return self._about_base(slopes - curvatures * near[:, None], products)
 
     @cached_property
     def _here(self) -> Floats:

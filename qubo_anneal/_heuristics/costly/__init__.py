@@ -1,0 +1,1 @@
+"""Small budgets: a Bayesian surrogate chooses each evaluation of a costly function."""

@@ -43,7 +43,9 @@ def by_optuna(sampler: str, **settings: Any) -> Callable[[Experiment, int, int],
         for _ in range(budget):
             trial = study.ask(space)
             ranks = [trial.params[name] for name in space]
-            paid.append(experiment.function([v[rank] for v, rank in zip(experiment.values, ranks, strict=True)]))
+            paid.append(
+                experiment.function([v[rank] for v, rank in zip(experiment.values, ranks, strict=True)])
+            )
             study.tell(trial, paid[-1])
         return paid
 

@@ -4,7 +4,6 @@ import math
 import numbers
 import os
 import reprlib
-
 from typing import Any, Self
 
 import dimod
@@ -89,7 +88,9 @@ class Optimizer:
         planner, pending = self._planner, self._pending
         try:
             for _ in range(int(count)):
-                rng = np.random.default_rng([self._entropy, self._proposals + len(pending) - len(self._pending)])
+                rng = np.random.default_rng(
+                    [self._entropy, self._proposals + len(pending) - len(self._pending)]
+                )
                 point = planner.propose(self._ask(), rng, pending, is_noisy=planner.is_inconsistent)
                 if point is None:
                     break
@@ -184,7 +185,7 @@ class Optimizer:
         self._known_header = self._header()
 
     def _load(self) -> None:
-        """Take up the file if it has changed, so that processes which take turns lose nothing of each other's."""
+        """Take up the file if it has changed, so that processes which take turns lose nothing."""
         if self._file is None or (header := self._header()) == self._known_header:
             return
         if (content := self._file.load()) is None:
@@ -213,6 +214,8 @@ def _read_value(value: Any) -> float:
         return math.nan
     is_single = getattr(value, "shape", None) in ((), (1,))
     number = value.item() if is_single else value
-    if isinstance(number, numbers.Real) or (isinstance(number, numbers.Number) and not isinstance(number, complex)):
+    if isinstance(number, numbers.Real) or (
+        isinstance(number, numbers.Number) and not isinstance(number, complex)
+    ):
         return float(number)  # type: ignore[arg-type]
     raise TypeError(f"value must be one number, or None for a failed run, not {reprlib.repr(value)}")

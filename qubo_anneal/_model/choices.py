@@ -77,8 +77,8 @@ class Choice:
 def choice_range(choice: Choice, name: str) -> tuple[float, float]:
     if not choice._is_numeric:
         raise ValueError(
-            f"the Choice of {name} has labels, {reprlib.repr(list(choice.values))}, but x holds only numbers; "
-            "give numbers that stand for them, or use Optimizer"
+            f"the Choice of {name} has labels, {reprlib.repr(list(choice.values))}, but x holds only "
+            "numbers; give numbers that stand for them, or use Optimizer"
         )
     return choice.values[0], choice.values[-1]
 
@@ -106,7 +106,9 @@ def with_ranks(model: Model, box: Box) -> Model:
     start = None if model.x0 is None else model.x0.copy()
     for place, choice in box.choices.items():
         if domain.is_integer[place] and (tables[place] % 1).any():
-            raise ValueError(f"{box.name(place)} is an integer, but has {choice}; leave it out of integrality")
+            raise ValueError(
+                f"{box.name(place)} is an integer, but has {choice}; leave it out of integrality"
+            )
         if start is not None:
             start[place] = rank_of(choice, float(start[place]), f"x0 has {box.name(place)}")
 
@@ -163,7 +165,9 @@ def _called_at(function: Callable[[Floats], Any], tables: Mapping[int, Floats], 
     return function(_values_at(tables, point))
 
 
-def _ranked_rows(rows: Constraints, tables: Mapping[int, Floats], window: Domain, domain: Domain) -> Constraints:
+def _ranked_rows(
+    rows: Constraints, tables: Mapping[int, Floats], window: Domain, domain: Domain
+) -> Constraints:
     """A linear row that holds a choice is not linear in its rank, and so joins the algebraic rows."""
     is_touched = np.diff(rows.matrix[:, list(tables)].indptr) > 0
     kept: Ints = np.flatnonzero(~is_touched)
@@ -202,7 +206,10 @@ def _interpolant(variable: int, table: Floats, first: int) -> Node:
         slope = float(steps.mean()) if len(steps) else 0.0
         return tree.add([tree.add([rank, tree.number(-first)]).times(slope), tree.number(float(table[0]))])
     half = len(table) // 2
-    below, above = _interpolant(variable, table[: half + 1], first), _interpolant(variable, table[half:], first + half)
+    below, above = (
+        _interpolant(variable, table[: half + 1], first),
+        _interpolant(variable, table[half:], first + half),
+    )
     return tree.apply(WHERE, tree.apply(COMPARISONS["<"], rank, tree.number(first + half)), below, above)
 
 

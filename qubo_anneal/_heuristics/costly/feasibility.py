@@ -86,7 +86,9 @@ class Feasibility:
         rows, window = self._model.constraints, self._model.window
         if not (count := rows.num_linear):
             return None
-        costs = ((window.lower + window.upper) / 2 - towards) / np.maximum(window.upper - window.lower, 1) ** 2
+        costs = ((window.lower + window.upper) / 2 - towards) / np.maximum(
+            window.upper - window.lower, 1
+        ) ** 2
         limits, bounds = (rows.lower[:count], rows.upper[:count]), (window.lower, window.upper)
         program = HighsModel(costs, rows.matrix, limits, bounds, Counter())
         program.set_integers(np.flatnonzero(window.is_integer))

@@ -81,7 +81,7 @@ class Kernel:
         return quadratic + np.square(inputs.patterns).sum(axis=1) + self._sizes[REMAINDER] + _CONSTANT
 
     def pair_effects(self, known: Inputs, weights: Floats, origin: Inputs, changed: Inputs) -> Floats:
-        """Return what two changes of ``origin`` do to a weighted sum of covariances, beyond their own effects.
+        """Return what two changes of ``origin`` add to their own effects on a weighted sum of covariances.
 
         It is exact for changes of different variables.
         """
@@ -92,7 +92,9 @@ class Kernel:
         remainders = self._remainder(origin.scaled @ known.scaled.T, origin.norms, known.norms)[0]
         effects += (ratios.T * (weights * remainders)) @ ratios
         slopes, count = weights @ known.patterns, patterns.num_links
-        links = patterns.links @ (slopes[:count] * sizes[ADJACENT] ** 0.5 + slopes[count] * sizes[SHARED] ** 0.5)
+        links = patterns.links @ (
+            slopes[:count] * sizes[ADJACENT] ** 0.5 + slopes[count] * sizes[SHARED] ** 0.5
+        )
         steps = steps / self._scales
         adjacent = (steps[:, patterns.first] * links) @ steps[:, patterns.second].T
         return effects + adjacent + adjacent.T

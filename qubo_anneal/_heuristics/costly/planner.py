@@ -52,19 +52,25 @@ class Planner:
             self.is_inconsistent |= 0 < abs(self._seen.get(key, value) - value) < np.inf
             self._seen[key] = value
 
-    def propose(self, ask: Ask, rng: np.random.Generator, pending: Floats, *, is_noisy: bool) -> Floats | None:
+    def propose(
+        self, ask: Ask, rng: np.random.Generator, pending: Floats, *, is_noisy: bool
+    ) -> Floats | None:
         """Return a feasible point that is neither evaluated nor ``pending``, or None if none is found."""
         taken = {point.tobytes() for point in pending}
 
         def are_open(points: Floats) -> Bools:
-            is_new = np.array([key not in self._seen and key not in taken for key in map(bytes, points)], bool)
+            is_new = np.array(
+                [key not in self._seen and key not in taken for key in map(bytes, points)], bool
+            )
             is_new[is_new] = self._feasibility.holds(points[is_new])
             return is_new
 
         is_usable = self.is_feasible & np.isfinite(self.values)
         if len(self.values) < tuning.FIRST_POINTS or not is_usable.any():
             fresh = self._fresh_points(ask, rng)
-            if (found := next((p[is_open][0] for p in fresh if (is_open := are_open(p)).any()), None)) is not None:
+            if (
+                found := next((p[is_open][0] for p in fresh if (is_open := are_open(p)).any()), None)
+            ) is not None:
                 return found
             if not is_usable.any():
                 return None
@@ -89,7 +95,9 @@ class Planner:
         is_usable = self.is_feasible & np.isfinite(self.values)
         if not is_usable.any():
             return None, np.nan
-        points, homes, counts = np.unique(self.points[is_usable], axis=0, return_inverse=True, return_counts=True)
+        points, homes, counts = np.unique(
+            self.points[is_usable], axis=0, return_inverse=True, return_counts=True
+        )
         means = np.bincount(homes.ravel(), self.values[is_usable] / counts[homes.ravel()])
         return points[means.argmin()], float(means.min())
 
@@ -123,7 +131,7 @@ class Planner:
         return posterior, self.points[rows[order]], scores[order]
 
     def _basin(self, ranked: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
-        """Return the rank of the point to search around, and the better points whose surroundings are worn out.
+        """Return the rank of the point to search around, and better ones whose surroundings are worn out.
 
         That is the incumbent while it improves. After that it is often the best point of another basin.
         """
@@ -171,7 +179,9 @@ class Planner:
         kept = np.append(0, 1 + self._one_each(variables, scores, rng))
         inputs = inputs.take(kept)
         drawn = means[kept] + boldness * posterior.draw(inputs, explained[kept], rng)
-        pairs = kernel.pair_effects(posterior.known, posterior.weights, inputs.take(slice(1)), inputs.take(slice(1, None)))
+        pairs = kernel.pair_effects(
+            posterior.known, posterior.weights, inputs.take(slice(1)), inputs.take(slice(1, None))
+        )
         np.fill_diagonal(pairs, 0.0)
         changes = Changes(origin, points[kept[1:]], drawn[1:] - drawn[0], pairs)
         combined = combinations(changes, self._model, self._feasibility, ask, rng)
@@ -188,7 +198,9 @@ class Planner:
 
     def _one_each(self, variables: Floats, scores: Floats, rng: np.random.Generator) -> Floats:
         """Return the lowest-scoring change of each variable, so that any bits may be set together."""
-        if len(self._feasibility) and rng.random() < 0.5:  # a change that costs may make room for a better one
+        if (
+            len(self._feasibility) and rng.random() < 0.5
+        ):  # a change that costs may make room for a better one
             scores = rng.random(len(scores))
         order = np.argsort(scores, kind="stable")
         firsts = np.sort(np.unique(variables[order], return_index=True)[1])
@@ -220,7 +232,9 @@ class Planner:
             changed = points[1 + self._one_each(variables, misses[1:], rng)]
             changes = Changes(point, changed, 1 + rng.random(len(changed)), np.zeros((len(changed),) * 2))
             combined = combinations(changes, self._model, feasibility, ask, rng)
-            point = np.vstack([points, combined])[np.append(misses, feasibility.infeasibility(combined)).argmin()]
+            point = np.vstack([points, combined])[
+                np.append(misses, feasibility.infeasibility(combined)).argmin()
+            ]
         return point
 
 
@@ -228,6 +242,8 @@ def _log_improvement(gains: Floats, deviations: Floats) -> Floats:
     """Return the logarithm of the expected improvement, which far from the incumbent would underflow."""
     scores = np.clip(gains / deviations, -1e6, 1e6)
     low, high = np.minimum(scores, 0), np.maximum(scores, 0)
-    tail = np.log(np.maximum(1 / np.sqrt(2 * np.pi) + low * erfcx(-low / np.sqrt(2)) / 2, 1e-300)) - low**2 / 2
+    tail = (
+        np.log(np.maximum(1 / np.sqrt(2 * np.pi) + low * erfcx(-low / np.sqrt(2)) / 2, 1e-300)) - low**2 / 2
+    )
     bulk = np.log(high * ndtr(high) + np.exp(-(high**2) / 2) / np.sqrt(2 * np.pi))
     return np.log(deviations) + np.where(scores < 0, tail, bulk)

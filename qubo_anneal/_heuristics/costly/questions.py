@@ -45,7 +45,9 @@ def combinations(
 
     monomials = all_monomials(len(changes.effects), 2)
     first, second = monomials.blocks[1].T if len(monomials.blocks) > 1 else np.empty((2, 0), int)
-    polynomials = Polynomials(monomials, np.append(changes.effects, changes.pair_effects[first, second])[None])
+    polynomials = Polynomials(
+        monomials, np.append(changes.effects, changes.pair_effects[first, second])[None]
+    )
     costs = changes.effects[first] + changes.effects[second] + changes.pair_effects[first, second]
     if len(feasibility):
         rows = LinearRows.of(changes, feasibility)
@@ -69,7 +71,7 @@ def _leading_parts(changes: Changes, reads: Floats) -> Bools:
 
 
 class LinearRows(NamedTuple):
-    """The constraints as ``lower <= matrix @ bits <= upper``: exact where they add up variable by variable."""
+    """The constraints as ``lower <= matrix @ bits <= upper``: exact for sums of one-variable terms."""
 
     matrix: Floats
     lower: Floats
@@ -89,7 +91,7 @@ class LinearRows(NamedTuple):
     def allow(self, values: Floats) -> Bools:
         """Tell which columns of the rows' ``values`` meet them all."""
         slack = _ROUNDING * np.abs(self.matrix).sum(axis=1)
-        return ((values.T >= self.lower - slack) & (values.T <= self.upper + slack)).all(axis=1)
+        return ((self.lower - slack <= values.T) & (self.upper + slack >= values.T)).all(axis=1)
 
 
 def penalised_reads(polynomials, rows, answer):

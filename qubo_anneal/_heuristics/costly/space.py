@@ -40,7 +40,7 @@ class Space:
         return np.where(self.is_integer & ~self._is_log, whole, self._at(shares, slice(None)))
 
     def changes(self, point: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
-        """Return variables and other values for them: all where there are few, and else some on each scale."""
+        """Return variables and other values for them: all of a few, or else some on each scale."""
         variables, values = self._listed_values
         graded = np.repeat(np.flatnonzero(~self._is_listed), tuning.GRADES)
         if len(graded):

@@ -1,4 +1,4 @@
-"""What the evaluations say of the function: the posterior, and the settings that make the values likeliest."""
+"""What the evaluations say of the function: the posterior, and the settings that best explain them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -99,7 +99,7 @@ class Surrogate:
         self._posterior = None
 
     def _learn(self, features: Floats, values: Floats) -> None:
-        """Climb the evidence by a few steps of Rprop, which needs no line search and can pause at any step."""
+        """Climb the evidence by a few steps of Rprop, which needs no line search and can pause anywhere."""
         count, reach = len(values), _REACH * self._spreads
         warped, stretches = zip(*(_warped(values, warp) for warp in tuning.WARPS), strict=True)
         if not warped[0].any():
@@ -116,7 +116,9 @@ class Surrogate:
             gradient -= (self._settings - self._centres) / self._spreads**2
             lengths = np.abs(self._steps) * np.where(gradient * self._steps > 0, 1.3, 0.5)
             self._steps = np.copysign(np.clip(lengths, _STEPS[0], _STEPS[2]), gradient)
-            self._settings = np.clip(self._settings + self._steps, self._centres - reach, self._centres + reach)
+            self._settings = np.clip(
+                self._settings + self._steps, self._centres - reach, self._centres + reach
+            )
 
 
 def _modelled(values: Floats) -> Ints:

@@ -38,7 +38,7 @@ OUTLIER = 1e3
 FIRST_POINTS = 6
 RANDOM_POINTS = 20
 # A faithful draw in many variables, and the full expected improvement, explore more than a small budget can
-# repay. So the surrogate's deviations are scaled down: by the first in draws, and by one of the others in scores.
+# repay. So deviations are scaled down: by the first factor in draws, and by one of the others in scores.
 DRAW = 0.6
 CAUTIONS = (0.4, 0.7)
 # These bound the time of a proposal. Constraints need more bits, since only some changes fit together.
@@ -46,7 +46,7 @@ MOST_CHANGES = 200
 MOST_BITS = 40, 100
 MOST_PENDING = 100
 READS = 3
-# The best pairs of changes, and parts of each read of these sizes, lie between single changes and whole reads.
+# The best pairs of changes, and parts of each read of these sizes, lie between one change and a whole read.
 PAIRS = 12
 PART_SIZES = (2, 3, 4, 6, 9, 14, 22)
 

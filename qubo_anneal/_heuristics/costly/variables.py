@@ -34,15 +34,23 @@ class Variables:
             raise ValueError(
                 f"bounds has {len(box):,} variables, and the limit is {MOST_VARIABLES:,}; fix or merge some"
             )
-        self.model = build_model(_untold, bounds, constraints=constraints, integrality=integrality, maximize=maximize)
+        self.model = build_model(
+            _untold, bounds, constraints=constraints, integrality=integrality, maximize=maximize
+        )
         for place in np.flatnonzero(self.model.domain.is_optional).tolist():
             raise ValueError(f"integrality of {box.name(place)} must be 0 or 1; list its values in a Choice")
         self.is_label = np.isin(np.arange(len(box)), labelled)
 
     def shown(self, point: Floats) -> dict[Any, Any] | list[Any]:
         values = [
-            self._choices[place].values[int(value)] if place in self._choices else int(value) if is_whole else value
-            for place, (value, is_whole) in enumerate(zip(point.tolist(), self.model.domain.is_integer, strict=True))
+            self._choices[place].values[int(value)]
+            if place in self._choices
+            else int(value)
+            if is_whole
+            else value
+            for place, (value, is_whole) in enumerate(
+                zip(point.tolist(), self.model.domain.is_integer, strict=True)
+            )
         ]
         return values if self._box.labels is None else dict(zip(self._box.labels, values, strict=True))
 
@@ -68,7 +76,9 @@ class Variables:
             "choices": [[place, *map(_lasting_name, own.values)] for place, own in self._choices.items()],
             "bounds": digest(domain.floor, domain.ceiling),
             "integrality": digest(domain.is_integer),
-            "constraints": digest(entries.row, entries.col, entries.data, rows.lower, rows.upper, rows.probes),
+            "constraints": digest(
+                entries.row, entries.col, entries.data, rows.lower, rows.upper, rows.probes
+            ),
             "maximize": bool(self.model.maximize),
         }
 

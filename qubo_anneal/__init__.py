@@ -15,6 +15,7 @@ if not _os.path.isdir(_os.path.join(__path__[0], "reductions")):
 if _TYPE_CHECKING:
     from . import problems as problems
     from . import reductions as reductions
+    from ._comparison.experiment import compare as compare
     from ._least_squares import least_squares as least_squares
     from ._minimize import minimize as minimize
     from ._objectives.quadratic import Quadratic as Quadratic
@@ -41,6 +42,7 @@ if _TYPE_CHECKING:
 _HOMES = {
     "minimize": "._minimize",
     "least_squares": "._least_squares",
+    "compare": "._comparison.experiment",
     "HypercubeSampler": "._search.sampler",
     "Quadratic": "._objectives.quadratic",
     "SimulatedAnnealingSampler": "._samplers.annealing",

@@ -30,10 +30,6 @@ class Connection:
         self._is_billed = self._opens_qpu or billed_within(self._chosen) is not None
         self.uses_qpu = self._is_billed or takes_qpu(self._chosen)
 
-    @property
-    def has_oracle(self) -> bool:
-        return True
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_guest" in state:  # version 0.2 pickled it, with embeddings that we now keep in another form
             state |= {"_workflow_qpu": state.pop("_guest"), "_session": None}
@@ -44,13 +40,6 @@ class Connection:
         return self._open().sampler if self._opens_qpu else self._chosen
 
     def backend(
-        self, parameters: Mapping[str, Any], vartype: Any, usage: Usage, run: Run, share: float
-    ) -> Backend:
-        backend = self._backend(parameters, vartype, usage, run, share)
-        backend.run = run  # type: ignore[attr-defined]
-        return backend
-
-    def _backend(
         self, parameters: Mapping[str, Any], vartype: Any, usage: Usage, run: Run, share: float
     ) -> Backend:
         """Return the backend for one run, which may plan on ``share`` of the QPU time that is left."""

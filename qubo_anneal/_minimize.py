@@ -45,6 +45,7 @@ def minimize(
     progress: bool = False,
     workers: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    on_question: Callable[[Any, Any], Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
     """Seek the global minimum of ``objective`` within ``bounds``, with a dimod sampler as the oracle.
@@ -71,7 +72,7 @@ def minimize(
         jac: The function's gradient, or True if the function returns it too. Without it, the local search
             takes differences.
         sampler: ``"auto"``, ``"qpu"``, ``"neal"``, ``"sa"``, ``"sqa"``, ``"quantized"`` or any dimod sampler.
-            ``"none"`` runs without an oracle, which shows what a sampler is worth.
+            ``"none"`` answers the same questions by steepest descent, which shows what a sampler is worth.
         sampler_params: Keywords for the sampler, passed on untouched.
         maxiter: The number of steps. A step is one cube for each agent, a batch of sweeps, or a local solve.
         maxfun: A hard cap on evaluations. A single term counts as its share of the whole formula.
@@ -87,6 +88,8 @@ def minimize(
             function, an executor or a Dask client. On a formula or a model with ``max_time``, each worker
             anneals an agent. Without ``max_time`` the result does not depend on it.
         checkpoint: A file that the run saves itself to. The same call later resumes from it.
+        on_question: Called with each ``Question`` that an agent puts to the oracle, and with its reads, a
+            SampleSet that ``question.decode`` takes. Raise ``StopIteration`` to stop.
         **options: The method's parts, such as ``surrogate`` and ``polish``: see ``HypercubeSampler``.
 
     Returns:
@@ -119,7 +122,14 @@ def minimize(
     except OutOfTime:
         return unstarted(count_variables(objective, bounds, x0), limits)
     conditions = Conditions(
-        limits, started, sampler_params, callback, progress, workers=workers, checkpoint=file
+        limits,
+        started,
+        sampler_params,
+        callback,
+        progress,
+        workers=workers,
+        checkpoint=file,
+        on_question=on_question,
     )
     generator = make_rng(rng)
     with closing(Connection(sampler, qpu_seconds)) as connection:

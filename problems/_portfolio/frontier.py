@@ -92,7 +92,7 @@ def efficient_frontier(
         ceiling: The greatest weight, in the same forms.
         constraints: One or a list of further linear limits on the weights: relations between the assets'
             names, such as ``"TECH + GOLD <= 0.4"``, or SciPy's ``LinearConstraint``.
-        sampler: The oracle, as in ``minimize``. ``"none"`` runs without one.
+        sampler: The oracle, as in ``minimize``. ``"none"`` answers by steepest descent.
         sampler_params: Keywords for the sampler.
         rng: A seed or a numpy ``Generator``.
         max_time: A cap in seconds for the whole frontier. The search goes on improving until it is spent.

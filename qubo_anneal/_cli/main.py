@@ -18,7 +18,7 @@ from . import ampl
 from .flags import with_flags
 from .output import BAD_INPUT, INTERRUPTED, SOLVED
 
-COMMANDS = ("minimize", "portfolio", "sample", "solve", "solvers", "tsp")
+COMMANDS = ("compare", "minimize", "portfolio", "sample", "solve", "solvers", "tsp")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,7 +11,7 @@ from .._questions.question import Question
 from .._runtime.run import Run
 from .._settings import tuning
 from .._surrogates.polynomials import Polynomials
-from .._types import Bools, Floats, Ints
+from .._types import Ints
 from .answers import Answer, ranking, uncoupled_reads
 from .backends import Backend, Usage
 from .samplers import Capacity
@@ -25,15 +25,14 @@ class Oracle:
         self,
         backend: Backend,
         usage: Usage,
-        reduction: Any = "auto",
-        run: Run | None = None,
+        reduction: Any,
+        run: Run,
         *,
         fills_sampler: bool = False,
         watcher: Watcher | None = None,
     ) -> None:
         """With ``fills_sampler``, a question may be as large as the sampler takes, however slow that is."""
-        self.backend, self.usage = backend, usage
-        self._run: Run = run or backend.run  # type: ignore[attr-defined]
+        self.backend, self.usage, self._run = backend, usage, run
         self._reducer, self._fills_sampler, self._watcher = Reducer(reduction), fills_sampler, watcher
 
     @property
@@ -46,7 +45,7 @@ class Oracle:
             return True
         run, limits = self._run, self._run.limits
         # The run's own measure of progress will not do, because it includes the calls that are spent.
-        steps = limits.maxiter or (None if limits.max_time else tuning.LEAST_STEPS)
+        steps = run.clock.steps or (None if limits.max_time else tuning.LEAST_STEPS)
         budgets = (run.elapsed, limits.max_time), (run.tally.nit, steps), (run.nfev, limits.maxfun)
         done = max(spent / limit for spent, limit in budgets if limit)
         return self.usage.calls.total() + 1 <= calls * done
@@ -107,19 +106,6 @@ class Oracle:
                     )
                 )
         return Answer(polynomials, bits, is_filled)
-
-    def lowest_corners(
-        self,
-        polynomials: Polynomials,
-        count: int,
-        limit: int,
-        run: Run,
-        rng: np.random.Generator,
-        sweeps: int | None = None,
-    ) -> tuple[Floats, Bools]:
-        """Give way to ``ask``."""
-        answer = self.ask(Question("cube", polynomials), rng, reads=count, sweeps=sweeps)
-        return answer.bits, answer.is_filled
 
     def _cut(
         self, question: Question, rng: np.random.Generator, is_coupled: bool

@@ -10,7 +10,6 @@ import dimod
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .._checks import warn_caller
 from .._connection import Connection
 from .._deadline import OutOfTime, setting_up
 from .._model.model import Model
@@ -18,6 +17,7 @@ from .._model.presolve import presolve
 from .._objectives.squares import Residuals, Squares
 from .._oracle.backends import Usage
 from .._oracle.oracle import Oracle
+from .._oracle.watching import read_watcher
 from .._runtime.checkpoint import CheckpointFile
 from .._runtime.pool import POOL_SIZE, Pool
 from .._runtime.result import Result
@@ -43,6 +43,7 @@ class Conditions:
     workers: Any = None
     checkpoint: CheckpointFile | None = None
     pool_size: int = POOL_SIZE
+    on_question: Any = None
 
 
 def solve(
@@ -85,8 +86,6 @@ def _solve(
     parameters = {} if conditions.sampler_params is None else conditions.sampler_params
     if not isinstance(parameters, Mapping):
         raise TypeError(f"sampler_params must be a dict of the sampler's keywords, not {parameters!r}")
-    if parameters and not connection.has_oracle:
-        warn_caller("sampler_params can have no effect with sampler='none'; leave it out")
     is_constrained = len(model.constraints) or not model.domain.is_continuous
     run = Run(
         model.objective,
@@ -107,7 +106,10 @@ def _solve(
     backend = connection.backend(
         parameters, dimod.as_vartype(options.vartype), usage, run, conditions.qpu_share
     )
-    oracle = Oracle(backend, usage, options.reduction, run, fills_sampler=bool(options.dimension))
+    watcher = read_watcher(conditions.on_question)
+    oracle = Oracle(
+        backend, usage, options.reduction, run, fills_sampler=bool(options.dimension), watcher=watcher
+    )
     search = Search(Context(model, options, run, oracle), usage, rng)
     if saved:
         search.restore(saved)

@@ -71,12 +71,6 @@ class Polynomials:
             _with_all_pairs(self.monomials) if len(blocks) > 2 else dense.monomials, coefficients
         )
 
-    def first_bits(self, dimension: int) -> "Polynomials":
-        """Return the polynomials on the face where every later bit is 0."""
-        kept = [block[:, -1] < dimension for block in self.monomials.blocks]
-        blocks = [block[keep] for block, keep in zip(self.monomials.blocks, kept, strict=True)]
-        return Polynomials(Monomials(blocks), self.coefficients[:, np.concatenate(kept)])
-
 
 class MeritFunction(Protocol):
     """What a surrogate models: the objective, with any penalties."""

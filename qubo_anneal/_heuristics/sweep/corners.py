@@ -9,8 +9,8 @@ from ..._steps.context import Context
 from ..._steps.heuristic import Turn
 from ..._steps.step import Agents, Moment, Step
 from ..._types import Bools
-from .choices import choices_of, free_variables
-from .fusion import Fusion, lowest_corner
+from .choices import choice_question, choices_of, free_variables
+from .fusion import Fusion
 from .lengths import Lengths
 from .polish import sparing_polish
 
@@ -77,7 +77,9 @@ class BestCorner(Step):
         origin, far = np.where(is_moved, np.where(2 * point > ends.sum(axis=0), ends[::-1], ends), point)
         polynomial = choices.between(origin, far)
         sweeps, began = self._sweeps(len(polynomial.monomials), len(choices.free)), context.run.elapsed
-        taken = choices.free[lowest_corner(context, polynomial, context.capacity.reads, sweeps, moment.rng)]
+        question = choice_question("corners", polynomial, origin, far, None, context)
+        answer = context.oracle.ask(question, moment.rng, reads=context.capacity.reads, sweeps=sweeps)
+        taken = choices.free[answer.best]
         self._seconds_per_sweep = (context.run.elapsed - began) / sweeps
         origin[taken] = far[taken]
         return Agents(origin[None], context.merit.evaluate(origin[None]), is_settled=True)

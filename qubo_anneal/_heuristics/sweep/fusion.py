@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._questions.question import Question
 from ..._runtime.checkpoint import Fields
 from ..._settings import tuning
 from ..._steps.context import Context
 from ..._steps.step import Agents, Moment, Step
 from ..._surrogates.polynomials import Polynomials
-from ..._types import Bools, Floats, Ints
+from ..._types import Floats, Ints
 from .blocks import joined, renumbered
 from .choices import choice_question, choices_of
 from .lengths import Lengths
@@ -103,10 +102,3 @@ class Fusion(Step):
         window = self._context.model.window
         self._earlier = saved.array("earlier", (None, len(window.lower)), (window.lower, window.upper))
         self._lengths.restore(saved)
-
-
-def lowest_corner(
-    context: Context, polynomial: Polynomials, reads: int, sweeps: int, rng: np.random.Generator
-) -> Bools:
-    """Return the oracle's best answer to one question; no bit is set if it has none."""
-    return context.oracle.ask(Question("corner", polynomial), rng, reads=reads, sweeps=sweeps).best

@@ -1,0 +1,1 @@
+"""Comparing samplers with each other and with steepest descent, on a user's own problem."""

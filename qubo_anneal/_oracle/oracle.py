@@ -41,14 +41,18 @@ class Oracle:
 
     def is_affordable(self) -> bool:
         """Tell whether a call now would leave enough billed calls for the rest of the run."""
+        return self.spending_rate(more=1) <= 1
+
+    def spending_rate(self, more: int = 0) -> float:
+        """Return how many times as fast as the run's budget its billed calls go, with ``more`` of them."""
         if (calls := self.capacity.calls) is None:
-            return True
+            return 0.0
         run, limits = self._run, self._run.limits
-        # The run's own measure of progress will not do, because it includes the calls that are spent.
+        # The clock's measure of progress will not do, because it includes the calls that are spent.
         steps = run.clock.steps or (None if limits.max_time else tuning.LEAST_STEPS)
         budgets = (run.elapsed, limits.max_time), (run.tally.nit, steps), (run.nfev, limits.maxfun)
         done = max(spent / limit for spent, limit in budgets if limit)
-        return self.usage.calls.total() + 1 <= calls * done
+        return (self.usage.calls.total() + more) / (calls * max(done, 1e-9))
 
     def ask(
         self,

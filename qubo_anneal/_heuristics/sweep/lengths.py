@@ -7,7 +7,6 @@ from ..._settings import tuning
 from ..._steps.context import Context
 
 _MOST = 1e12
-_BILLED_GROWTH = 1.5  # lengths never shrink, so faster growth would overshoot and leave calls unused
 
 
 class Lengths:
@@ -25,8 +24,8 @@ class Lengths:
         self._suits_fusion |= mix > self._good_mix
         growth = tuning.FUSED_GROWTH[not has_gained] if self._suits_fusion else tuning.LONE_GROWTH
         if self._context.capacity.calls:  # anneals grow until the budget keeps up with their fusions
-            faster = _BILLED_GROWTH if self._context.clock.is_timed else tuning.LONE_GROWTH
-            growth = 1.0 if self._context.oracle.is_affordable() else faster
+            most = 2.0 if self._context.clock.is_timed else tuning.LONE_GROWTH
+            growth = min(max(1.0, self._context.oracle.spending_rate()), most)
         if self._context.clock.is_timed:  # otherwise nothing would limit what a round costs
             self._longest = min(self._longest * tuning.LONGEST_GROWTH, _MOST)
         self.length = min(self.length * growth, self._longest)

@@ -59,7 +59,7 @@ def hyphenated_names(lines: list[str], by_program: bool, draft: Draft) -> set[st
     for word, line in words.items():
         parts = [token for token in TOKEN.findall(word) if token[0] not in NOT_NAME_STARTS]
         ends_in_number = bool(re.fullmatch(r"[^-]+(-[0-9.]+)+", word))
-        if re.search(r"-0[0-9]|\([^)]*-", word) or (word in declared and (by_program or ends_in_number)):
+        if re.search(r"-0[0-9]|\([^()-]*+-", word) or (word in declared and (by_program or ends_in_number)):
             names.add(word)
         elif len(parts) > 1 and known.issuperset(parts):
             guessed_differences |= {word: line} if by_program else {}

@@ -65,7 +65,9 @@ class Lines:
             self.number = index + 1
             # Only the first place makes a comment, because a name may begin with a star.
             if words and words[0] != "*" and line[:1] != "*" and line[self._margin :][:2].rstrip() != "*":
-                yield self._cut(line) if self._is_fixed and self._section not in _SETTINGS else words
+                fields = self._cut(line) if self._is_fixed and self._section not in _SETTINGS else words
+                if any(fields):  # the fixed form has room for remarks
+                    yield fields
 
     def trailer(self) -> int:
         """Return the first line after ENDATA that is no comment, or 0. Refuse more sections there."""

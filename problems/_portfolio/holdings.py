@@ -146,7 +146,7 @@ def _read_rows(constraints: Any, market: Market) -> optimize.LinearConstraint | 
         return None
     box = Box(np.zeros(len(market.names)), np.ones(len(market.names)), market.names)
     domain = read_domain(box, None, None)
-    rows = read_constraints(constraints, box, domain, domain)
+    rows, _ = read_constraints(constraints, box, domain, domain)
     if not rows.is_linear:
         raise ValueError(
             "constraints must be linear in the weights: relations such as 'TECH + GOLD <= 0.4', or SciPy's "

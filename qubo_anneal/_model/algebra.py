@@ -1,8 +1,7 @@
 """Models written out in algebra, as files and dimod state them."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from .._objectives.functions import NO_PRODUCTS as NO_PRODUCTS
 from .._objectives.functions import Functions as Functions
 from .._objectives.functions import Products as Products
 from .._types import Bools, Floats, Ints
+from .ordered_sets import OrderedSet
 from .soft import SoftRows
 
 
@@ -30,7 +30,14 @@ class AlgebraicModel:
     row_names: Sequence[Hashable] | None = None  # the user's label for each row
     soft: SoftRows | None = None  # ``objective`` includes their costs
     is_spin: Bools | None = None  # each is stated here as the bit (s + 1) / 2, and is a spin in ``x``
-    ordered_sets: Sequence[Any] = ()  # special ordered sets, of type 1 or 2
+    ordered_sets: Sequence[OrderedSet] = ()
+
+    def maximised(self) -> "AlgebraicModel":
+        """Return the model that seeks the maximum. To break a soft constraint is still a loss."""
+        if self.maximize or not self.soft:
+            return replace(self, maximize=True)
+        soft = replace(self.soft, objective=self.soft.objective.times(-1))
+        return replace(self, maximize=True, objective=soft.total().times(-1), soft=soft)
 
     def with_spins(self, point: Floats) -> Floats:
         """Return the point with a spin for each bit that stands for one."""

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from .._objectives.functions import Functions, canonical
+from .._settings import tuning
 from .._types import Floats, Ints
 from .callables import FunctionRows, Prober
 from .domain import Domain
@@ -24,7 +25,12 @@ if TYPE_CHECKING:
     from .._objectives.tree import Node
 
 _ROUNDING = 1e-14  # of the size of the terms that a row adds up
-_LINEAR_PRECISION, _NONLINEAR_PRECISION = 1e-10, 1e-9
+_PRECISION = 1e-10, 1e-9  # of a linear row, and of any other
+# Many real variables are solved for by interior points or the simplex method, which stop sooner. Newton steps
+# take most of their points further, but not where the rows are degenerate.
+_LARGE_PRECISION = 1e-8, 1e-7
+_WHOLE_PRECISION = 0.25  # however large its terms, a row of whole numbers is never missed by a unit
+_LEEWAY = 10  # presolve's rearranging of a row may multiply its rounding by this
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +44,6 @@ class Constraints:
     upper: Floats
     window: Domain  # the ranges over which a row's size is judged
     bounds: tuple[Floats, Floats]  # which no probe of a function leaves
-    stated_tolerance: Floats | None = None
     _watchers: list[Callable[[], None]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -54,6 +59,11 @@ class Constraints:
     @property
     def is_linear(self) -> bool:
         return len(self) == self.num_linear
+
+    def copy(self) -> Constraints:
+        return replace(
+            self, matrix=self.matrix.copy(), lower=self.lower.copy(), upper=self.upper.copy(), _watchers=[]
+        )
 
     @contextmanager
     def watched(self, before_call: Callable[[], None]) -> Iterator[None]:
@@ -114,28 +124,34 @@ class Constraints:
     def violations(self, points: Floats) -> Floats:
         """Return each row's violation at each point, as a share of its spread; 0 within the tolerance."""
         sizes = np.abs(self.excess(self.values(points)))
-        allowed = np.tile(self.tolerance, (len(points), 1))
-        if self.stated_tolerance is None:
-            first = self.num_linear
-            allowed[:, :first] += _ROUNDING * (self._magnitudes @ np.abs(points).T).T
-            algebraic = slice(first, first + len(self.algebraic))
-            # The terms' sizes cost an evaluation, so they are found only for a row that is nearly met.
-            if ((sizes > allowed) & (sizes < 1e-10 * self.spread))[:, algebraic].any():
-                allowed[:, algebraic] += _ROUNDING * self.algebraic.graph.magnitudes(points)
-        return np.where(sizes > allowed, sizes / self.spread, 0.0)
+        allowed, first = np.tile(self.tolerance, (len(points), 1)), self.num_linear
+        allowed[:, :first] += _ROUNDING * (self._magnitudes @ np.abs(points).T).T
+        algebraic = slice(first, first + len(self.algebraic))
+        # The terms' sizes cost an evaluation, so they are found only for a row that is nearly met.
+        if ((sizes > allowed) & (sizes < 1e-10 * self.spread))[:, algebraic].any():
+            allowed[:, algebraic] += _ROUNDING * self.algebraic.graph.magnitudes(points)
+        return np.where(sizes > np.minimum(allowed, self._most_allowed), sizes / self.spread, 0.0)
 
     @cached_property
     def tolerance(self) -> Floats:
         """What any point may miss each row by. Rounding in large terms is allowed on top.
 
-        It shrinks with a spread below 1, or a row in tiny units would always count as met.
+        It shrinks with a spread below 1, or a row in tiny units would always count as met. It does not grow
+        with a row's limit or its integers' coefficients beyond their rounding, so a big M buys no slack.
         """
-        if self.stated_tolerance is not None:
-            return self.stated_tolerance
-        limits = np.array([self.lower, self.upper])
-        sizes = np.abs(np.where(np.isfinite(limits), limits, 0.0)).max(axis=0)
-        precision = np.where(np.arange(len(self)) < self.num_linear, _LINEAR_PRECISION, _NONLINEAR_PRECISION)
-        return precision * np.minimum(self.spread, 1) + _ROUNDING * sizes
+        return np.minimum(
+            self._precision * np.minimum(self.spread, 1) + _ROUNDING * self._limit_sizes, self._most_allowed
+        )
+
+    def widest_tolerance(self, points: Floats) -> Floats:
+        """Return what no point that the search accepts misses a row by, whatever its window and presolve."""
+        sizes, first = np.tile(self._limit_sizes, (len(points), 1)), self.num_linear
+        sizes[:, :first] += (self._magnitudes @ np.abs(points).T).T
+        if len(self.algebraic):
+            sizes[:, first : first + len(self.algebraic)] += self.algebraic.graph.magnitudes(points)
+        return np.minimum(
+            _LEEWAY * (np.maximum(self._precision, _PRECISION[1]) + _ROUNDING * sizes), self._most_allowed
+        )
 
     @cached_property
     def probes(self) -> Floats:
@@ -158,6 +174,27 @@ class Constraints:
                 spread, np.median(np.abs(self.probes - np.median(self.probes, axis=0)), axis=0)
             )
         return np.where(spread > 0, spread, 1.0)
+
+    @cached_property
+    def _precision(self) -> Floats:
+        kinds = 1 * (np.arange(len(self)) >= self.num_linear)
+        is_real = ~self.window.is_integer & (self.bounds[0] < self.bounds[1])
+        has_real = np.full(len(self), np.count_nonzero(is_real) > tuning.DENSE_SOLVER_SIZE)
+        if has_real.any():
+            has_real[: self.num_linear] = self._magnitudes @ is_real > 0
+            if count := len(self.algebraic):
+                has_real[self.num_linear : self.num_linear + count] = self.algebraic.graph.reads(is_real)
+        return np.where(has_real, np.take(_LARGE_PRECISION, kinds), np.take(_PRECISION, kinds))
+
+    @cached_property
+    def _limit_sizes(self) -> Floats:
+        return np.abs(np.nan_to_num([self.lower, self.upper], posinf=0, neginf=0)).max(axis=0)
+
+    @cached_property
+    def _most_allowed(self) -> Floats:
+        is_whole = [part.is_whole(self.window.is_integer) for part in (self._linear, self.algebraic)]
+        unknown = np.zeros(len(self) - sum(map(len, is_whole)), bool)
+        return np.where(np.concatenate([*is_whole, unknown]), _WHOLE_PRECISION, np.inf)
 
     @cached_property
     def _linear(self) -> Functions:

@@ -1,5 +1,6 @@
 """dimod's constrained quadratic models in our algebra. A spin s is searched as the bit (s + 1) / 2."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,8 +16,7 @@ from .soft import SoftRows
 _UNBOUNDED = 1e15  # dimod's default upper bounds lie above this
 
 
-def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel, maximize: bool = False) -> AlgebraicModel:
-    """Return the model in algebra. Breaking a soft constraint is a loss in either sense."""
+def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> AlgebraicModel:
     labels, is_spin = list(cqm.variables), _is_spin(cqm)
     if not labels:
         raise ValueError("the model has no variables; add some to its objective or its constraints")
@@ -30,22 +30,21 @@ def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel, maximize: bool = False)
     is_soft = np.array([constraint.lhs.is_soft() for constraint in constraints], bool)
     hard, wishes = np.flatnonzero(~is_soft), np.flatnonzero(is_soft)
     lower, objective = np.where(is_spin, 0.0, lower), _functions([cqm.objective], labels, is_spin)
-    sign = -1 if maximize else 1
     soft = SoftRows(
         rows.take(wishes),
         row_lower[wishes],
         row_upper[wishes],
         np.array([constraints[row].lhs.weight() for row in wishes], float),
         np.array([constraints[row].lhs.penalty() == "quadratic" for row in wishes], bool),
-        objective.times(sign),
+        objective,
     ).breakable(lower, upper)
     return AlgebraicModel(
         [str(label) for label in labels],
         lower,
         upper,
         np.array([cqm.vartype(label) is not dimod.REAL for label in labels], int),
-        soft.total().times(sign) if soft else objective,
-        maximize,
+        soft.total() if soft else objective,
+        False,
         rows.take(hard),
         row_lower[hard],
         row_upper[hard],
@@ -89,6 +88,17 @@ def reject_runaways(cqm: dimod.ConstrainedQuadraticModel) -> None:
                 f"{label!r} ranges from {lower:g} to {upper:g}, and lowers the objective "
                 "without end; set its lower_bound and upper_bound, or add a constraint"
             )
+
+
+def reject_stride_model(model: Any) -> None:
+    """Tell the model of Leap's nonlinear solver from ours, without importing its package."""
+    package = sys.modules.get("dwave.optimization")
+    if package is not None and isinstance(model, package.Model):
+        raise TypeError(
+            "this is a dwave.optimization.Model, the input of Leap's nonlinear (Stride) solver, whose lists, "
+            "sets and array operations cannot be read here; state the problem as a "
+            "dimod.ConstrainedQuadraticModel, or pass minimize a formula or a Python function with bounds"
+        )
 
 
 def _is_spin(cqm: dimod.ConstrainedQuadraticModel) -> Bools:

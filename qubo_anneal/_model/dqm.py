@@ -5,9 +5,12 @@ from typing import Any
 import dimod
 import numpy as np
 
+from .cqm import reject_stride_model
+
 
 def cqm_of_dqm(dqm: dimod.DiscreteQuadraticModel) -> dimod.ConstrainedQuadraticModel:
     """Return the model whose variables are the cases in order, of which each variable takes exactly one."""
+    reject_stride_model(dqm)
     if not isinstance(dqm, dimod.DiscreteQuadraticModel):
         raise TypeError(f"dqm must be a dimod.DiscreteQuadraticModel, not {type(dqm).__name__}")
     # The base class's method, because CaseLabelDQM refuses to give its vectors.

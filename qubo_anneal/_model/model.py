@@ -15,6 +15,7 @@ from .domain import Domain
 from .magnitudes import Magnitudes
 from .propagation import Propagator
 from .soft import SoftRows
+from .statement import Statement
 
 
 class SparseQuadratic(NamedTuple):
@@ -40,6 +41,7 @@ class Model:
     may_be_infeasible: bool = False  # an empty region is then no error, and the nearest point is sought
     postsolve: Callable[[Floats], Floats] | None = None  # gives a point in the user's own variables
     soft: SoftRows | None = None  # ``objective`` includes their costs
+    statement: Statement | None = None  # None in a model that the search made for itself
 
     @property
     def size(self) -> int:
@@ -94,8 +96,3 @@ class Model:
             # A point outside its domain is no answer at all, and so ranks after every other.
             total = np.minimum(total, 1e29) + np.where(self.domain.violations(points) > 0, 1e30, 0.0)
         return total
-
-    def violation(self, point: Floats) -> float:
-        """Return the largest violation of any constraint, in the user's units."""
-        excess = self.constraints.excess(self.constraints.values(point[None]))
-        return float(np.abs(excess).max(initial=self.domain.violations(point[None])[0]))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from .._checks import by_name, reject_unknown
 from .._deadline import tick
 from .._objectives.base import is_symbolic
-from .._objectives.functions import Functions
+from .._objectives.functions import Functions, canonical
 from .._types import Floats
 from .bounds import Box
 from .callables import FunctionRows
@@ -25,19 +25,18 @@ if TYPE_CHECKING:
 MAX_NONZEROS = 20_000_000
 
 _EXTREME = 1e100  # the squares of larger coefficients could overflow
-# The limits on left - right. A strict inequality is read as the closed one, except among whole numbers.
-_SIGNS = {
-    "<=": (-np.inf, 0.0),
-    "<": (-np.inf, 0.0),
-    ">=": (0.0, np.inf),
-    ">": (0.0, np.inf),
-    "==": (0.0, 0.0),
-}
+_SIGNS = {"<=": (-np.inf, 0.0), ">=": (0.0, np.inf), "==": (0.0, 0.0)}  # the limits on left - right
+_LONGEST_NAME = 60
 _TYPES = {"eq": (0.0, 0.0), "ineq": (0.0, np.inf)}
 
 
-def read_constraints(given: Any, box: Box, domain: Domain, window: Domain) -> Constraints:
-    """Read one constraint or several: SciPy's classes and dicts, sympy relations and strings."""
+def read_constraints(
+    given: Any, box: Box, domain: Domain, window: Domain
+) -> tuple[Constraints, Callable[[int], str]]:
+    """Read one constraint or several: SciPy's classes and dicts, sympy relations and strings.
+
+    The function that is returned names a row as the user would.
+    """
     is_several = np.iterable(given) and not isinstance(given, str | Mapping)
     collector = _Collector(box, window)
     for position, item in enumerate(given if is_several else [] if given is None else [given]):
@@ -46,7 +45,7 @@ def read_constraints(given: Any, box: Box, domain: Domain, window: Domain) -> Co
             collector.add(item)
         except ValueError as error:
             raise ValueError(f"constraints[{position}]: {error}") from None
-    return collector.constraints(domain)
+    return collector.constraints(domain), collector.row_name
 
 
 def check_nonzeros(count: int) -> None:
@@ -57,32 +56,49 @@ def check_nonzeros(count: int) -> None:
         )
 
 
+class _Block(NamedTuple):
+    rows: Any
+    limits: Any  # (side, row)
+    position: int  # among the user's constraints
+
+
 class _Collector:
     """Sorts constraints into linear rows, algebraic rows and Python functions, each with its limits."""
 
     def __init__(self, box: Box, window: Domain) -> None:
-        self._linear: list[tuple[Any, Any]] = []  # coefficients, their columns, and the rows' lengths
-        self._algebraic: list[tuple[Any, Any]] = []
-        self._numeric: list[tuple[Any, Any]] = []
+        self._linear: list[_Block] = []  # coefficients, their columns, and the rows' lengths
+        self._algebraic: list[_Block] = []
+        self._numeric: list[_Block] = []
+        self._items: list[Any] = []
         self._box, self._window = box, window
         self._reader: Any = None
         self._nonzeros = 0
 
     def constraints(self, domain: Domain) -> Constraints:
         size, kinds = len(self._box), (self._linear, self._algebraic, self._numeric)
-        lower, upper = np.hstack([np.empty((2, 0))] + [limits for kind in kinds for _, limits in kind])
-        blocks, trees, functions = ([part for part, _ in kind] for kind in kinds)
+        lower, upper = np.hstack([np.empty((2, 0))] + [block.limits for kind in kinds for block in kind])
+        blocks, trees, functions = ([block.rows for block in kind] for kind in kinds)
         entries, cols, lengths = map(np.concatenate, zip(([], [], [0]), *blocks, strict=True))
         matrix = sparse.csr_array((entries, cols.astype(int), lengths.cumsum()), (len(lengths) - 1, size))
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
+        matrix = canonical(matrix)
         _check_coefficients(matrix)
         algebraic = Functions.of_trees(trees, size)
         return Constraints(
             matrix, algebraic, functions, lower, upper, self._window, (domain.lower, domain.upper)
         )
 
+    def row_name(self, row: int) -> str:
+        for block in (*self._linear, *self._algebraic, *self._numeric):
+            if row < (count := len(block.limits[0])):
+                break
+            row -= count
+        item, name = self._items[block.position], f"constraints[{block.position}]"
+        if is_symbolic(item) and len(text := str(item)) <= _LONGEST_NAME:
+            return repr(text)
+        return f"row {row} of {name}" if count > 1 else name
+
     def add(self, item: Any) -> None:
+        self._items.append(item)
         if isinstance(item, LinearConstraint):
             self._add_linear(item.A, item.lb, item.ub)
         elif isinstance(item, NonlinearConstraint):
@@ -108,15 +124,16 @@ class _Collector:
             )
         self._count(matrix.nnz if sparse.issparse(matrix) else int(np.count_nonzero(matrix)))
         rows = sparse.csr_array(matrix, dtype=float)
-        self._linear.append(
-            ((rows.data, rows.indices, np.diff(rows.indptr)), _limits(lower, upper, rows.shape[0]))
-        )
+        entries = rows.data, rows.indices, np.diff(rows.indptr)
+        self._linear.append(self._block(entries, _limits(lower, upper, rows.shape[0])))
 
     def _add_function(self, function: Any, jacobian: Any, lower: Any, upper: Any) -> None:
         window = self._window
         inside = window.lower + 0.618 * (window.upper - window.lower)
         count = np.size(function(np.where(window.is_integer, np.rint(inside), inside)))
-        self._numeric.append((FunctionRows(function, jacobian, count), _limits(lower, upper, count)))
+        self._numeric.append(
+            self._block(FunctionRows(function, jacobian, count), _limits(lower, upper, count))
+        )
 
     def _add_dict(self, item: Mapping[str, Any]) -> None:
         reject_unknown("a constraint's dict", item, ("type", "fun", "jac", "args"))
@@ -139,25 +156,22 @@ class _Collector:
 
     def _add_comparison(self, difference: Node, sign: str) -> None:
         from .._objectives.decompose import linear_form
+        from .strict import closed
 
-        if sign not in _SIGNS:
-            raise ValueError(f"{sign} cannot be a constraint; use <=, >= or ==")
-        lower, upper = _SIGNS[sign]
-        if form := linear_form(difference):
-            cols, entries, lower, upper = (
-                list(form[0]),
-                list(form[0].values()),
-                lower - form[1],
-                upper - form[1],
-            )
-            if sign in "<>" and all(
-                not a or (a % 1 == 0 and self._window.is_integer[j]) for j, a in form[0].items()
-            ):
-                lower, upper = np.floor(lower) + 1, np.ceil(upper) - 1
-            self._count(len(cols))
-            self._linear.append(((entries, cols, [len(cols)]), [[lower], [upper]]))
+        if sign in _SIGNS:
+            lower, upper = _SIGNS[sign]
         else:
-            self._algebraic.append((difference, [[lower], [upper]]))
+            difference, lower, upper = closed(difference, sign, self._window.is_integer)
+        if form := linear_form(difference):
+            coefficients, constant = form
+            self._count(len(coefficients))
+            entries = list(coefficients.values()), list(coefficients), [len(coefficients)]
+            self._linear.append(self._block(entries, [[lower - constant], [upper - constant]]))
+        else:
+            self._algebraic.append(self._block(difference, [[lower], [upper]]))
+
+    def _block(self, rows: Any, limits: Any) -> _Block:
+        return _Block(rows, limits, len(self._items) - 1)
 
     def _count(self, nonzeros: int) -> None:
         self._nonzeros += nonzeros

@@ -17,6 +17,10 @@ def with_ranges(domain: Domain, floor: Floats, ceiling: Floats) -> Domain:
     return replace(domain, floor=np.maximum(floor, domain.floor), ceiling=np.minimum(ceiling, domain.ceiling))
 
 
+def open_sides(domain: Domain) -> Bools:
+    return np.isinf([domain.floor, domain.ceiling])
+
+
 def guessed(domain: Domain, start: Floats | None, needs: Floats | float = 0.0) -> Domain:
     """Close each open side, at a distance that ``start`` and the rows' ``needs`` suggest."""
     centre = np.clip(0.0 if start is None else start, domain.floor, domain.ceiling)

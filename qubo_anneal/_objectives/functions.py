@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .graph import TermGraph
 from .terms import monomials
 
@@ -70,6 +70,15 @@ class Functions:
         marks[self.products.rows] = marks[list(self.trees)] = True
         return marks
 
+    def is_whole(self, is_integer: Bools) -> Bools:
+        """Mark the functions with no tree whose every term is a whole multiple of integer variables."""
+        entries, (rows, first, second, factors) = self.linear.tocoo(), self.products
+        marks = np.ones(len(self), bool)
+        marks[entries.row[~is_integer[entries.col] | (entries.data % 1 != 0)]] = False
+        marks[rows[~(is_integer[first] & is_integer[second]) | (factors % 1 != 0)]] = False
+        marks[list(self.trees)] = False
+        return marks
+
     def take(self, rows: Ints) -> Functions:
         """Return the functions at the distinct positions ``rows``."""
         places = np.full(len(self), -1)
@@ -80,6 +89,16 @@ class Functions:
         )
         trees = {int(places[row]): tree for row, tree in self.trees.items() if places[row] >= 0}
         return Functions(self.constants[rows], self.linear[rows], products, trees)
+
+    def joined(self, other: Functions) -> Functions:
+        """Return these functions and then the others."""
+        later = other.products._replace(rows=other.products.rows + len(self))
+        return Functions(
+            np.append(self.constants, other.constants),
+            sparse.csr_array(sparse.vstack([self.linear, other.linear])),
+            Products(*map(np.append, self.products, later)),
+            {**self.trees, **{len(self) + row: node for row, node in other.trees.items()}},
+        )
 
     def times(self, factor: float) -> Functions:
         products = self.products._replace(coefficients=factor * self.products.coefficients)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .terms import TermGroup
 
 # Batches are evaluated in slices of about this many term values, which fit the processor's cache.
@@ -48,6 +48,14 @@ class TermGraph:
         for group in self.groups:
             np.maximum.at(degrees, group.outputs, group.degree(degrees[group.inputs].max(axis=1)))
         return float(degrees[self.outputs].max(initial=0))
+
+    def reads(self, variables: Bools) -> Bools:
+        """Mark the outputs that depend on any of the marked variables."""
+        marks = np.zeros(len(self.constants), bool)
+        marks[: self.num_variables] = variables
+        for group in self.groups:
+            marks[group.outputs[marks[group.inputs].any(axis=0)]] = True
+        return marks[self.outputs]
 
     def evaluate(self, points: Floats) -> Floats:
         """Return the outputs, with a row for each row of ``points``."""

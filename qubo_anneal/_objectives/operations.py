@@ -59,6 +59,7 @@ _UFUNCS = {
     sympy.sin: np.sin,
 }
 
+ABSOLUTE = sympy_function(sympy.Abs, 1)
 MAXIMUM = sympy_function(sympy.Max, 2)
 MINIMUM = sympy_function(sympy.Min, 2)
 

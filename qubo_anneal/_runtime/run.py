@@ -225,7 +225,7 @@ class Run:
         if evaluations > self._evaluations_left():
             raise Stop(Status.MAXFUN, f"spent the budget of maxfun={self.limits.maxfun}")
         if self.tally.evaluations:  # however long set-up took, there is one point to return
-            self.check_time(self._last_call_seconds)
+            self.check_time_for_call()
         self.tally.evaluations += evaluations
 
     def check_time(self, needed: float) -> None:
@@ -233,6 +233,9 @@ class Run:
         max_time = self.limits.max_time
         if max_time and self.elapsed + needed > max_time * (1 - self.reserve) - min(0.01, max_time / 100):
             raise Stop(Status.MAX_TIME, f"spent the budget of max_time={max_time:g} s")
+
+    def check_time_for_call(self) -> None:
+        self.check_time(self._last_call_seconds)
 
     def check_time_between_points(self) -> None:
         if self.tally.x is not None:

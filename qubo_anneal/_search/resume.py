@@ -15,7 +15,6 @@ from .._runtime.checkpoint import (
     CheckpointError,
     CheckpointFile,
     Fields,
-    OlderFormat,
     digest,
     option_identity,
     restore_generator,
@@ -23,17 +22,27 @@ from .._runtime.checkpoint import (
 )
 from .._runtime.run import CUT_SHORT, Run, Status, Stop, Tally
 from .._settings.options import Options
-from . import older_formats
 from .fingerprint import fingerprint
 from .loop import Search
+from .older_formats import OlderFormats
 
 _WORK_PER_SAVE = 20  # saving takes at most one part in this many of the time
 
 
 def open_checkpoint(path: Any, model: Model, options: Options, seed: Any) -> CheckpointFile:
+    identity = partial(_identity, options=options, seed=seed)
+    older = OlderFormats(path, model, identity).formats()
+    # A Python function cannot be read, so only the value at a saved point tells one from another.
+    functions = model.objective.functions
+    return CheckpointFile(
+        path, identity(model) | {"objective": functions and fingerprint(functions)}, older=older
+    )
+
+
+def _identity(model: Model, options: Options, seed: Any) -> dict[str, Any]:
     domain, rows = model.domain, model.constraints
     entries = rows.matrix.tocoo()
-    identity = {
+    return {
         "command": "minimize",
         "bounds": digest(domain.floor, domain.ceiling),
         "integrality or cardinality": digest(domain.is_integer, domain.is_optional, domain.count),
@@ -43,13 +52,6 @@ def open_checkpoint(path: Any, model: Model, options: Options, seed: Any) -> Che
         "seed": seed_identity(seed),
         "maximize": bool(model.maximize),
     }
-    older = [
-        OlderFormat(partial(older_formats.first_identity, model, identity), older_formats.upgraded),
-        OlderFormat(identity.copy, older_formats.upgraded),
-    ]
-    # A Python function cannot be read, so only the value at a saved point tells one from another.
-    functions = model.objective.functions
-    return CheckpointFile(path, identity | {"objective": functions and fingerprint(functions)}, older=older)
 
 
 class Resumer:

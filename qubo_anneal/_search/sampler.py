@@ -17,7 +17,7 @@ from .._checks import positive_number, reject_unknown, whole_number
 from .._connection import Connection
 from .._local.restoration import restore
 from .._model.building import build_model
-from .._model.cqm import reject_runaways
+from .._model.cqm import reject_runaways, reject_stride_model
 from .._model.dqm import cases_of_bits, cqm_of_dqm
 from .._model.model import Model
 from .._oracle.family import billed_keywords
@@ -126,6 +126,7 @@ class HypercubeSampler(dimod.Composite):
         """
         started = time.perf_counter()
         reject_unknown("sample_cqm", keywords, _RUN_KEYWORDS)
+        reject_stride_model(cqm)
         if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
             raise TypeError(f"cqm must be a dimod.ConstrainedQuadraticModel, not {type(cqm).__name__}")
         reject_runaways(cqm)
@@ -215,12 +216,13 @@ class HypercubeSampler(dimod.Composite):
 
 def _settled(model: Model, shown: Floats) -> Floats:
     """Take out a miss that we allow as rounding in large terms, and that Ocean's tolerance does not."""
-    domain = model.domain
-    point = np.maximum(shown, domain.lower)  # a spin of -1 is the bit 0
-    if not _OCEAN_TOLERANCE < model.violation(point) < np.inf:
+    stated = model.statement
+    assert stated is not None
+    domain, point = stated.domain, stated.bits(shown)
+    if not _OCEAN_TOLERANCE < stated.misses(shown)[0] < np.inf:
         return shown
     lower, upper = np.where(domain.is_integer, point, [domain.lower, domain.upper])
-    restored = restore(model.constraints, point, lower, upper, np.ones(model.size), _OCEAN_TOLERANCE)
+    restored = restore(stated.constraints, point, lower, upper, np.ones(stated.size), _OCEAN_TOLERANCE)
     return np.where(domain.is_integer, shown, restored)
 
 

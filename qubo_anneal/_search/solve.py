@@ -28,6 +28,7 @@ from .._steps.context import Context
 from .loop import Search
 from .portfolio import warn_of_idle_options
 from .resume import Resumer
+from .verdict import judge
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def solve(
         with setting_up(conditions.started, conditions.limits.max_time):
             return _solve(presolve(model), options, connection, conditions, rng)
     except OutOfTime:
-        return unstarted(model.size, conditions.limits)
+        return unstarted((model.statement or model).size, conditions.limits)
 
 
 def unstarted(size: int, limits: Limits) -> OptimizeResult:
@@ -131,7 +132,6 @@ def _solve(
         resumer.close(search, result.status, result.message)
     result.update(
         feasible=not run.tally.infeasibility,
-        maxcv=_violation(model, run.tally.x),
         oracle_calls=usage.calls.total(),
         oracle_reads=usage.reads,
         samplers=dict(usage.calls),
@@ -142,6 +142,8 @@ def _solve(
     )
     if (squares := model.objective.squares) and squares.is_stated:
         result.residuals = _residuals(squares, run, result, may_overdraw=bool(saved))
+    assert model.statement is not None
+    judge(result, model.statement, run)
     return result
 
 
@@ -157,10 +159,3 @@ def _residuals(squares: Squares, run: Run, result: OptimizeResult, may_overdraw:
         result.nfev += not may_overdraw
     with np.errstate(all="ignore"):
         return squares.residuals(run.tally.x[None])[0]
-
-
-def _violation(model: Model, point: Any) -> float:
-    try:
-        return model.violation(point)
-    except Exception:  # a failing constraint has already stopped the run, and must not cost its result too
-        return math.nan

@@ -1,0 +1,1 @@
+"""Presolve for files and CQMs: takes out the variables that the others decide."""

@@ -9,6 +9,7 @@ from scipy.special import erfcx, ndtr
 
 from ..._model.model import Model
 from ..._runtime.checkpoint import Fields
+from ..._runtime.memory import grid_points, grid_size
 from ..._types import Bools, Floats
 from . import tuning
 from .feasibility import Feasibility
@@ -41,8 +42,10 @@ class Planner:
     @cached_property
     def grid(self) -> Floats | None:
         """Every feasible point, if the variables have few enough values to list them."""
-        points = self._space.grid()
-        return None if points is None else points[self._feasibility.holds(points)]
+        if grid_size(self._model.window) > tuning.LISTED_POINTS:
+            return None
+        points = grid_points(self._model.window)
+        return points[self._feasibility.holds(points)]
 
     def tell(self, points: Floats, values: Floats) -> None:
         points, is_feasible = points + 0.0, self._feasibility.holds(points)

@@ -1,6 +1,5 @@
 """The variables of a costly function: how to draw points, change them, and describe them to the surrogate."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -28,12 +27,6 @@ class Space:
         self.owners, self._orders = _runs(widths.astype(int))
         self.is_detail = (self._orders > 0) & ~self._is_label[self.owners]
 
-    def grid(self) -> Floats | None:
-        """Return every point, if there are few enough to list."""
-        if np.log(self.counts).sum() > math.log(tuning.LISTED_POINTS):
-            return None
-        return listed_points(self.lower, self.upper)
-
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         shares = rng.random((count, self.size))
         whole = self.lower + np.floor(shares * (self.upper - self.lower + 1))
@@ -44,7 +37,7 @@ class Space:
         variables, values = self._listed_values
         graded = np.repeat(np.flatnonzero(~self._is_listed), tuning.GRADES)
         if len(graded):
-            finest = np.maximum(tuning.FINEST_STEP, 1 / self.counts[graded])
+            finest = np.where(self.is_integer[graded], 1 / self.counts[graded], tuning.FINEST_STEP)
             steps = finest ** rng.random(len(graded)) * np.resize([1, -1], len(graded))
             drawn = np.unique([graded, self._at(self.unit(point)[graded] + steps, graded)], axis=1)
             variables, values = np.append(variables, drawn[0].astype(int)), np.append(values, drawn[1])
@@ -94,12 +87,6 @@ class Space:
         values = np.where(self.is_integer[variables], np.rint(values), values)
         values = np.where(positions <= 0, -np.inf, np.where(positions >= 1, np.inf, values))
         return np.clip(values, self.lower[variables], self.upper[variables]) + 0.0
-
-
-def listed_points(lower: Floats, upper: Floats) -> Floats:
-    """Return every point of a box of integers."""
-    counts = upper - lower + 1
-    return lower + np.arange(counts.prod())[:, None] // (counts.cumprod() / counts) % counts
 
 
 def _runs(lengths: Ints) -> tuple[Ints, Ints]:

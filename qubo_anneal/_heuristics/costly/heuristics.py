@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.checkpoint import Fields
+from ..._runtime.memory import grid_points
 from ..._runtime.run import Status, Stop
 from ..._steps import traits
 from ..._steps.context import Context
@@ -15,7 +16,6 @@ from . import tuning
 from .asking import Asker
 from .feasibility import Feasibility
 from .planner import Planner
-from .space import listed_points
 
 
 class BayesianSearch(Heuristic):
@@ -48,7 +48,7 @@ class BayesianSearch(Heuristic):
             planner.tell(tally.x[None], np.array([tally.fun]))
 
     def has_step(self, turn: Turn) -> bool:
-        return turn.step < tuning.TURN_LENGTH and not self.context.run.exhausted
+        return turn.step < tuning.TURN_LENGTH
 
     def step(self, turn: Turn) -> None:
         run, planner = self.context.run, self._planner
@@ -57,8 +57,8 @@ class BayesianSearch(Heuristic):
         elif run.noise:
             leaders = planner.leaders()
             self._evaluate(leaders[min(len(leaders), turn.rng.geometric(tuning.REPEAT_ODDS)) - 1])
-        elif planner.grid is not None and len(planner.grid):
-            run.exhausted = len(planner.grid)
+        elif planner.grid is not None and len(planner.grid) and run.memory:
+            run.memory.exhausted = len(planner.grid)
         else:
             raise Stop(Status.FINISHED, "found no feasible point that it had not evaluated")
 
@@ -101,7 +101,7 @@ class Enumeration(Heuristic):
     def _points(self) -> Floats:
         """They are shuffled, so that a run which is cut short has seen all parts of the grid."""
         model = self.context.model
-        points = listed_points(model.window.lower, model.window.upper)
+        points = grid_points(model.window)
         return np.random.default_rng(0).permutation(points[Feasibility(model).holds(points)])
 
     def is_ready(self) -> bool:
@@ -124,8 +124,8 @@ class Enumeration(Heuristic):
         for row in np.argsort(values, kind="stable")[: tuning.POOLED]:
             context.offer(points[row], values[row])
         self._done += len(points)
-        if not self.is_ready():
-            context.run.exhausted = self._done
+        if not self.is_ready() and context.run.memory:
+            context.run.memory.exhausted = self._done
 
     def save(self) -> dict[str, Any]:
         return {"done": self._done}

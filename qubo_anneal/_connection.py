@@ -16,10 +16,14 @@ from ._runtime.run import Run
 class Connection:
     """Holds what runs share: the cap on QPU time, and the client, which is opened on first use."""
 
-    def __init__(self, sampler: Any, qpu_seconds: float | None = None) -> None:
+    def __init__(
+        self, sampler: Any, qpu_seconds: float | None = None, configuration: Mapping[str, Any] | None = None
+    ) -> None:
+        """``configuration`` has keywords of Ocean's client, such as ``profile``."""
+        self._configuration = dict(configuration or {})
         cap = DEFAULT_CAP if qpu_seconds is None else positive_number("qpu_seconds", qpu_seconds)
         name = sampler if isinstance(sampler, str) else None
-        self._opens_qpu = name in ("auto", "qpu") and client.has_token()
+        self._opens_qpu = name in ("auto", "qpu") and client.has_token(self._configuration)
         if name == "qpu" and not self._opens_qpu:
             raise ValueError(f"sampler='qpu' cannot run: {client.NO_TOKEN}. Until then, use 'auto' or 'neal'")
         self._chosen = choose_sampler(sampler)  # for "auto" and "qpu", the local one
@@ -30,10 +34,14 @@ class Connection:
         self._is_billed = self._opens_qpu or billed_within(self._chosen) is not None
         self.uses_qpu = self._is_billed or takes_qpu(self._chosen)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A token must not reach a pickle."""
+        return vars(self) | {"_configuration": _without(self._configuration, ("token",))}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_guest" in state:  # version 0.2 pickled it, with embeddings that we now keep in another form
             state |= {"_workflow_qpu": state.pop("_guest"), "_session": None}
-        vars(self).update(state)
+        vars(self).update({"_configuration": {}} | state)
 
     @property
     def sampler(self) -> Any:
@@ -49,8 +57,12 @@ class Connection:
             return DescentBackend()
         deadline = run.started + (run.limits.max_time or float("inf"))
         if not self._is_billed and structure_within(self._chosen) is None:
-            if takes_qpu(self._chosen) and parameters.get("qpu_sampler") is None and client.has_token():
-                self._workflow_qpu = self._workflow_qpu or client.open_qpu(deadline)
+            if (
+                takes_qpu(self._chosen)
+                and parameters.get("qpu_sampler") is None
+                and client.has_token(self._configuration)
+            ):
+                self._workflow_qpu = self._workflow_qpu or client.open_qpu(deadline, self._configuration)
                 parameters = {**parameters, "qpu_sampler": self._workflow_qpu}
             if not billed_keywords(parameters):
                 return local_backend(self._chosen, parameters, vartype, usage)
@@ -89,7 +101,7 @@ class Connection:
         from ._qpu.session import Session
 
         if self._session is None:
-            sampler = client.open_qpu(deadline) if self._opens_qpu else self._chosen
+            sampler = client.open_qpu(deadline, self._configuration) if self._opens_qpu else self._chosen
             self._session = Session(sampler, self._budget, is_ours=self._opens_qpu)
         return self._session
 

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from . import faults
@@ -12,20 +13,23 @@ NO_TOKEN = (
     "Ocean's configuration has no API token. Get one with a D-Wave Leap account, then run "
     "`dwave setup --auth` or set DWAVE_API_TOKEN"
 )
+_TOKEN_SOURCES = ("config_file", "profile", "token")
 _LONG_POLL_SECONDS = 1  # closing waits for a poll to end, and Ocean's own last 30 s
 _CLOSING_SECONDS = 3.0
 
 
-def has_token() -> bool:
+def has_token(configuration: Mapping[str, Any] | None = None) -> bool:
     """Tell whether Ocean would find a token. Ocean is slow to import, so look for any setting first."""
-    if not any(name.startswith("DWAVE_") for name in os.environ) and not _has_config_file():
+    given = {key: value for key, value in (configuration or {}).items() if key in _TOKEN_SOURCES}
+    is_set = given.keys() - {"profile"} or any(name.startswith("DWAVE_") for name in os.environ)
+    if not is_set and not _has_config_file():
         return False
     from dwave.cloud.config import load_config
     from dwave.cloud.config.exceptions import ConfigFileError
 
-    hide(None)
+    hide(given.get("token"))
     try:
-        token = load_config().get("token")
+        token = load_config(**given).get("token")
     except (ConfigFileError, ValueError) as error:
         problem = str(error)
     else:
@@ -46,7 +50,7 @@ def _has_config_file() -> bool:
     return any(os.path.exists(os.path.join(folder, "dwave.conf")) for folder in folders)
 
 
-def open_qpu(deadline: float = float("inf")) -> Any:
+def open_qpu(deadline: float = float("inf"), configuration: Mapping[str, Any] | None = None) -> Any:
     """Return a ``DWaveSampler`` for the configured solver. Retries end by ``deadline`` (perf_counter)."""
     from dwave.system import DWaveSampler
 
@@ -55,7 +59,7 @@ def open_qpu(deadline: float = float("inf")) -> Any:
         # Built in two stages, because a constructor that fails leaves its client's threads running.
         sampler = DWaveSampler.__new__(DWaveSampler)
         try:
-            sampler.__init__(defaults={"poll_wait_time": _LONG_POLL_SECONDS})
+            sampler.__init__(defaults={"poll_wait_time": _LONG_POLL_SECONDS}, **(configuration or {}))
             return sampler
         except BaseException as error:
             close_qpu(sampler)

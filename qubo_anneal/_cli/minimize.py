@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from .flags import flag_of, with_flags
-from .options import add_run_arguments, run_keywords
+from .options import add_run_arguments, add_verbose_argument, logged, run_keywords, show_statistics
 from .output import INTERRUPTED, SOLVED, UNSOLVED, to_json
 
 SUMMARY = "Find the minimum or the maximum of a formula within bounds."
@@ -72,7 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--maxiter", type=float, metavar="N", help="the number of annealing steps")
     parser.add_argument("--maxfun", type=float, metavar="N", help="a cap on evaluations")
     parser.add_argument("--target", type=float, metavar="VALUE", help="stop at this value or better")
-    add_run_arguments(parser, workers="agents that anneal at once, given --max-time; -1 for every core")
+    add_run_arguments(parser, workers="processes that search together, given --max-time; -1 for every core")
+    add_verbose_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -88,7 +89,9 @@ def run(args: argparse.Namespace) -> int:
     keywords = run_keywords(args) | {name: getattr(args, name) for name in plain}
     keywords["constraints"] = args.constraint
     keywords["integrality"] = args.integer and ",".join(args.integer).replace(" ", "").split(",")
-    result = _solve(args.method, formula, bounds, {k: v for k, v in keywords.items() if v is not None})
+    with logged(args):
+        result = _solve(args.method, formula, bounds, {k: v for k, v in keywords.items() if v is not None})
+    show_statistics(args, result)
     point = dict(zip(bounds, result.x.tolist(), strict=True))
     print(
         to_json({"x": point} | {name: result[name] for name in _FIELDS if name in result})

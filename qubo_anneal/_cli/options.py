@@ -1,7 +1,10 @@
 """The options of every command that runs the annealer."""
 
 import argparse
+import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .flags import TIME_FLAGS
@@ -19,6 +22,37 @@ def add_run_arguments(parser: argparse.ArgumentParser, *, workers: str = "") -> 
         parser.add_argument("--workers", type=int, metavar="N", help=workers)
     parser.add_argument("--seed", type=int, help="makes the run repeatable")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def add_verbose_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--verbose", action="store_true", help="log each new best point, and then what each heuristic did"
+    )
+
+
+@contextmanager
+def logged(args: argparse.Namespace) -> Iterator[None]:
+    """Print the search's log if that is asked for. On a terminal the progress bar already does."""
+    log, handler = logging.getLogger("qubo_anneal"), logging.StreamHandler(sys.stderr)
+    level = log.level
+    if getattr(args, "verbose", False) and not sys.stderr.isatty():
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def show_statistics(args: argparse.Namespace, result: Any) -> None:
+    if not (getattr(args, "verbose", False) and result.get("statistics")):
+        return
+    width = max(map(len, ["heuristic", *result.statistics]))
+    print(f"{'heuristic':<{width}}     runs   seconds  improvements  oracle calls", file=sys.stderr)
+    for name, row in result.statistics.items():
+        counts = f"{row['runs']:9,}{row['seconds']:10.2f}{row['improvements']:14,}{row['oracle_calls']:14,}"
+        print(f"{name:<{width}}{counts}", file=sys.stderr)
 
 
 def run_keywords(args: argparse.Namespace) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._files import write_atomically
 from .flags import with_flags
-from .options import add_run_arguments, run_keywords
+from .options import add_run_arguments, add_verbose_argument, logged, run_keywords, show_statistics
 from .output import INTERRUPTED, SOLVED, UNSOLVED, as_spreadsheet_text, check_destinations, to_json
 
 if TYPE_CHECKING:
@@ -34,7 +34,8 @@ def add_search_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--maxiter", type=float, metavar="N", help="the number of annealing steps")
     parser.add_argument("--maxfun", type=float, metavar="N", help="a cap on evaluations")
     parser.add_argument("--target", type=float, metavar="VALUE", help="stop at a point this good or better")
-    add_run_arguments(parser)
+    add_run_arguments(parser, workers="processes that search together, given --max-time; -1 for every core")
+    add_verbose_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -71,7 +72,9 @@ def search(model: "AlgebraicModel", args: argparse.Namespace, started: float) ->
     allowed = left = keywords.get("max_time", 0)
     if allowed > 0 and not args.checkpoint:  # a checkpoint would take each run's remainder for a new budget
         left = keywords["max_time"] = max(allowed - (time.perf_counter() - started), _LEAST_SHARE * allowed)
-    result = minimize(model, **keywords)
+    with logged(args):
+        result = minimize(model, **keywords)
+    show_statistics(args, result)
     result.message = result.message.replace(f"max_time={left:g}", f"max_time={allowed:g}")
     result.x += 0.0  # no -0
     return result

@@ -228,6 +228,16 @@ class Run:
             self.check_time_for_call()
         self.tally.evaluations += evaluations
 
+    def count(self, evaluations: float) -> None:
+        """Count evaluations that a worker has made."""
+        self.tally.evaluations += evaluations
+
+    def adopt(self, point: Floats) -> None:
+        """Judge a point that a worker has paid for, even if the time has run out."""
+        points, lowest = np.clip(point, self.lower, self.upper)[None], self.lowest
+        self._record(points, self.objective.values(points), time.perf_counter() - self._last_call_seconds)
+        self.lowest = lowest  # it is no find of the turn under way
+
     def check_time(self, needed: float) -> None:
         """Stop unless work of ``needed`` seconds would end within ``max_time``."""
         max_time = self.limits.max_time

@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -66,6 +66,43 @@ def mapping(workers: Any, function: Callable[[Any], Any]) -> Iterator[Mapper]:
             yield partial(pool.map, _call)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def own_process(function: Callable[[Any], Any]) -> Iterator[Callable[[Any], Any]]:
+    """Give ``function`` as a call of one new process, which is killed at the end whatever it is doing."""
+    ours, theirs = multiprocessing.Pipe()
+    process = multiprocessing.Process(target=_serve, args=(function, theirs), daemon=True)
+    process.start()
+    theirs.close()
+
+    def call(item: Any) -> Any:
+        try:
+            ours.send(item)
+            has_failed, answer = ours.recv()
+        except (EOFError, OSError):
+            raise ChildProcessError("its process has died") from None
+        if has_failed:
+            raise ChildProcessError(answer)
+        return answer
+
+    try:
+        yield call
+    finally:
+        process.kill()
+        process.join()
+
+
+def _serve(function: Callable[[Any], Any], pipe: Any) -> None:
+    _start(function)
+    with suppress(EOFError, OSError):  # the parent has gone
+        while True:
+            item = pipe.recv()
+            try:
+                answer = False, function(item)
+            except Exception as error:
+                answer = True, repr(error)
+            pipe.send(answer)
 
 
 def _start(function: Callable[[Any], Any]) -> None:

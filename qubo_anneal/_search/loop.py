@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +30,10 @@ _MOST_IDLE_TURNS = 1000  # turns without a step, of which each new budget may ad
 class Search:
     """Knows no heuristic by name. It holds the turn under way; the heuristics hold their own state."""
 
-    def __init__(self, context: Context, usage: Usage, rng: np.random.Generator) -> None:
+    def __init__(
+        self, context: Context, usage: Usage, rng: np.random.Generator, *, is_worker: bool = False
+    ) -> None:
+        self._is_worker = is_worker
         self._run, self._clock, self._usage = context.run, context.clock, usage
         self._entropy = int(rng.integers(2**63))  # from which each turn's random stream is derived
         self._now: tuple[Heuristic, Turn] | None = None
@@ -106,6 +109,21 @@ class Search:
         self._scheduler.record(heuristic.name, max(0.0, effort), 0.0 if turn.is_first else score)
         self._minima, self._now = self._minima.after_search(self._run, heuristic.is_fresh), None
         self._pool_incumbent(self.statistics.finder)
+
+    def adopt(self, solutions: Sequence[Solution]) -> None:
+        """Take in what another search of the same model has found."""
+        run, tally = self._run, self._run.tally
+        for solution in solutions:
+            run.pool.add(solution)
+        best = min(solutions, key=lambda each: (each.violation, each.value), default=None)
+        if best is None or (best.violation, best.value) >= (tally.infeasibility, tally.fun):
+            return
+        try:
+            run.adopt(best.point)
+        finally:  # reaching the target stops the run from within
+            self.statistics.note_best(best.finder)
+        if self._now:  # the turn under way must not be rewarded for it
+            self._now[1].record, self._now[1].infeasibility = tally.fun, tally.infeasibility
 
     def _goes_on(self) -> bool:
         """Tell whether there is budget left. A run with none of its own doubles while it is unsettled."""
@@ -227,7 +245,7 @@ class Search:
         self._now, self._run.lowest = (heuristic, turn), saved.number("lowest", most=math.inf)
 
     def _use(self, context: Context) -> None:
-        self.context, self.portfolio = context, make_portfolio(context)
+        self.context, self.portfolio = context, make_portfolio(context, has_sampler=not self._is_worker)
         self._has_polisher = any(heuristic.polishes for heuristic in self.portfolio)
         self._confirmations = most = max(heuristic.confirmations for heuristic in self.portfolio)
         steps = max(each.default_steps for each in self.portfolio if each.confirmations == most)

@@ -53,6 +53,17 @@ class Statistics:
         """The heuristic that found the best point."""
         return self.history[-1][2] if self.history else ""
 
+    def drained(self) -> dict[str, dict[str, Any]]:
+        """Return the table, and start a new one."""
+        table, self.table = dict(self.table), defaultdict(_nothing_yet)
+        return table
+
+    def add(self, table: dict[str, dict[str, Any]]) -> None:
+        """Add a worker's effort. Its finds count only if they are still the best when they arrive."""
+        for name, row in table.items():
+            for key in ("runs", "seconds"):
+                self.table[name][key] += row[key]
+
     def report(self) -> dict[str, Any]:
         return {
             "statistics": {name: row.copy() for name, row in self.table.items()},

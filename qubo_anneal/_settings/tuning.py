@@ -80,7 +80,6 @@ PENALISED_STEPS = 60  # in the first anneal under rows, in which their weights c
 OVERSHOOT = 0.015  # of a range: far offers reach so far past each bound and stop at it, as many minima do
 LEAST_SWEEPS = 2000  # that maxfun must afford; cubes make more of fewer evaluations
 STEP_WORK = 3e6  # in one step: the loop's own costs are then small, and the clock is still watched closely
-SHARED_STEP_WORK = 3e7  # the same where workers must be sent their points
 STEPS_PER_CALL = 30  # that a billed oracle affords: this ends a run that finds too little to ask it
 FIRST_SWEEPS = 200  # in the first anneal, which then costs a few times what fusing it does
 SHARED_ROUND = 0.3  # of the budget: the most that one anneal gets if cubes are waiting their turn

@@ -1,10 +1,8 @@
 """The compiled sweeps, against numpy, enumeration and Boltzmann's law."""
 
 import itertools
-import pickle
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -220,31 +218,6 @@ def test_sweeps_under_rows_end_feasible_and_beat_cubes_alone():
     )
     assert swept.x.sum() == pytest.approx(1000) and swept.x @ swept.x <= 3e6 * (1 + 1e-8)
     assert swept.fun < cubed.fun
-
-
-class PicklingPool:
-    """Sends everything through pickle, as a cluster would, and says that it has two threads."""
-
-    def nthreads(self):
-        return {"only": 2}
-
-    def map(self, function, items):
-        assert len(items) == 2
-        with ThreadPoolExecutor(2) as pool:
-            return list(pool.map(pickle.loads(pickle.dumps(function)), pickle.loads(pickle.dumps(items))))
-
-
-def test_two_agents_give_one_result_on_threads_and_on_a_pool():
-    names = [f"x{i}" for i in range(14)]
-    formula = "+".join(f"sin(3*{x}*{y}) + tanh({x})" for x, y in itertools.pairwise(names))
-    keywords = {"max_time": 1e9, "callback": lambda result: result.nit == 12, "rng": 0}
-    alone, threaded, pooled = (
-        qa.minimize(formula, dict.fromkeys(names, (-2, 2)), workers=workers, **keywords)
-        for workers in (None, 2, PicklingPool())
-    )
-    assert (threaded.x.tolist(), threaded.nfev) == (pooled.x.tolist(), pooled.nfev)
-    assert pooled.error is None
-    assert threaded.x.tolist() != alone.x.tolist()
 
 
 def test_workers_leave_a_counted_run_as_it_is():

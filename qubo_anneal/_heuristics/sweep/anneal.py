@@ -34,7 +34,7 @@ class Anneal(Step):
         self.strides = self._engine.start(agents.points).strides
 
     def walkers(self, agents: Agents) -> Walkers:
-        is_known = len(self.strides) == len(agents)  # a checkpoint may be resumed with other workers
+        is_known = len(self.strides) == len(agents)
         return Walkers(agents.points, self.strides) if is_known else self._engine.start(agents.points)
 
     def advance(self, agents: Agents, moment: Moment) -> Agents:

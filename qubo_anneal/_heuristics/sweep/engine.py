@@ -1,17 +1,13 @@
-"""Sweeps a run's merit function: counts the work, chooses the precision, and shares walks among workers."""
+"""Sweeps a run's merit function: counts the work, and chooses the precision."""
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
-from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..._objectives.graph import TermGraph
-from ..._runtime.workers import likely_at_once, mapping
 from ..._settings import tuning
 from ..._steps.context import Context
 from ..._steps.merit import Merit
@@ -39,9 +35,7 @@ class Engine:
         self, context: Context, merit: Merit, graph: TermGraph, reached: list[sparse.csr_array]
     ) -> None:
         self.merit, self.graph, self.reached = merit, graph, reached
-        self._run, self._window, self._workers = context.run, context.model.window, context.workers
-        # Unless the clock sets the pace, a seed must give one result with any number of workers.
-        self.num_agents = likely_at_once(context.workers) if context.clock.is_timed else 1
+        self._run, self._window = context.run, context.model.window
         self.evaluations = LANES * sum(matrix.nnz for matrix in reached) / graph.num_terms  # in one sweep
         self.is_single = False  # whether sweeps are made in float32
         self._sweepers: dict[type, Sweeper] = {}
@@ -56,9 +50,10 @@ class Engine:
     @cached_property
     def step_sweeps(self) -> int:
         """How many sweeps make one step. In a small problem that is few, so that a run is not one step."""
-        work = tuning.STEP_WORK if self.num_agents == 1 else tuning.SHARED_STEP_WORK
-        affordable = (self._run.limits.maxfun or np.inf) / (100 * self.num_agents * self.evaluations)
-        return max(1, int(min(work / self._tape.work, max(20, self.graph.num_variables), affordable)))
+        affordable = (self._run.limits.maxfun or np.inf) / (100 * self.evaluations)
+        return max(
+            1, int(min(tuning.STEP_WORK / self._tape.work, max(20, self.graph.num_variables), affordable))
+        )
 
     def start(self, points: Floats) -> Walkers:
         spans = self._window.upper - self._window.lower
@@ -71,8 +66,8 @@ class Engine:
         run.charge(self.evaluations * len(points) * len(temperatures))
         sweeper, nodes = self._sweeper(), self.graph.nodes(points) if self.graph.has_inner_sums else points
         seeds, began = rng.integers(2**63, size=len(points)).tolist(), run.elapsed
-        walks = [SweepJob(nodes[k], walkers.strides[k], temperatures, seed) for k, seed in enumerate(seeds)]
-        ends = self._carry_out(sweeper, walks)
+        jobs = [SweepJob(nodes[k], walkers.strides[k], temperatures, seed) for k, seed in enumerate(seeds)]
+        ends = [sweeper(job) for job in jobs]
         # The least, since a first call also compiles, and a busy machine is slow only now and then.
         seconds = (run.elapsed - began) / max(1, len(temperatures))
         self._seconds_per_sweep = min(seconds, 2 * self._seconds_per_sweep or seconds / 100)
@@ -109,13 +104,3 @@ class Engine:
             self._weights = weights
             self._sweepers[dtype].weigh(weights)
         return self._sweepers[dtype]
-
-    def _carry_out(self, sweeper: Sweeper, walks: Sequence[SweepJob]) -> list[tuple[Floats, Floats]]:
-        if len(walks) == 1:
-            return [sweeper(walks[0])]
-        if isinstance(self._workers, Integral):  # the interpreter releases the GIL, and threads copy nothing
-            with ThreadPoolExecutor(len(walks) - 1) as pool:
-                others = pool.map(sweeper, walks[1:])
-                return [sweeper(walks[0]), *others]
-        with mapping(self._workers, sweeper) as sweep_all:
-            return list(sweep_all(walks))

@@ -222,3 +222,32 @@ def test_a_changed_constant_in_a_constraint_is_noticed(reach, tmp_path):
     assert qa.minimize(*problem, constraints="a*b >= 12", **options).fun == 7
     with pytest.raises(ValueError, match="constraints"):
         qa.minimize(*problem, constraints="a*b >= 70", **options)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("5*a + 3*b", "5*a + 90*b"),
+        ("5*a + 3*sin(b)", "5*a + 3*tan(b)"),
+        ("5*a + b*Max(b, 0.1)", "5*a + b*Max(b, 0.2)"),
+        (qa.Quadratic([[0, 1], [0, 0]], [5, 3]), qa.Quadratic([[0, 1.000001], [0, 0]], [5, 3])),
+    ],
+)
+def test_a_changed_objective_is_noticed_although_the_saved_values_still_hold(first, second, tmp_path):
+    keywords = {"constraints": "a + b <= 1", "maximize": True, "x0": [1, 0], "checkpoint": tmp_path / "run"}
+    keywords |= {"bounds": dict.fromkeys("ab", (0, 1)), "maxiter": 3, "rng": 0}
+    assert qa.minimize(first, **keywords).fun == qa.minimize(first, **keywords).fun == pytest.approx(5)
+    with pytest.raises(ValueError, match="differs in its objective"):
+        qa.minimize(second, **keywords)
+
+
+def test_a_file_that_cannot_be_written_costs_only_one_warning(tmp_path):
+    (folder := tmp_path / "gone").mkdir()
+
+    def remove_folder(_):
+        shutil.rmtree(folder, ignore_errors=True)
+
+    with pytest.warns(RuntimeWarning, match="cannot be written") as caught:
+        result = qa.minimize(*WAVES, maxiter=20, rng=0, checkpoint=folder / "run", callback=remove_folder)
+    assert len(caught) == 1
+    assert essentials(result) == essentials(qa.minimize(*WAVES, maxiter=20, rng=0))

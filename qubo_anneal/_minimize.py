@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from scipy.optimize import OptimizeResult
@@ -83,10 +84,11 @@ def minimize(
         target: Stop at the first feasible point with this value or better.
         rng: A seed or a numpy ``Generator``.
         callback: Called with the result so far after each step. Raise ``StopIteration`` to stop.
-        progress: Show a progress bar.
-        workers: Evaluates a costly function at several points at once: a count of processes, a map-like
-            function, an executor or a Dask client. On a formula or a model with ``max_time``, each worker
-            anneals an agent. Without ``max_time`` the result does not depend on it.
+        progress: Show a progress bar, and on a terminal each new best point with its finder.
+        workers: A count of processes, a map-like function, an executor or a Dask client. They evaluate a
+            Python function at several points at once. On any other model, where ``max_time`` alone sets the
+            pace, they run heuristics and share their best points. Without ``max_time`` the result does not
+            depend on them.
         checkpoint: A file that the run saves itself to. The same call later resumes from it.
         on_question: Called with each ``Question`` that an agent puts to the oracle, and with its reads, a
             SampleSet that ``question.decode`` takes. Raise ``StopIteration`` to stop.
@@ -97,6 +99,8 @@ def minimize(
         ``nit``, ``feasible``, ``maxcv`` (the largest constraint violation), ``oracle_calls``,
         ``oracle_reads``, ``samplers`` (the calls that each answered), ``qpu_seconds`` and ``error``.
         ``num_hits`` of ``num_starts`` searches from fresh starts reached ``fun``.
+        ``statistics`` says what each heuristic did, ``history`` has (seconds, value, heuristic) for each new
+        best point, and ``pool`` the distinct good points, best first, each with ``x``, ``fun``, ``finder``.
         If the function is noisy, ``noise`` is its deviation, and ``fun`` a mean with the error ``fun_error``.
         After Ctrl-C or a failure it holds the best point so far, with ``success`` false.
     """
@@ -104,20 +108,22 @@ def minimize(
     checked = read_options("minimize", options, also_known=KEYWORDS)
     is_serial(workers)
     limits = Limits.checked(maxiter, maxfun, max_time, target)
+    rebuild = partial(
+        build_model,
+        objective,
+        bounds,
+        x0=x0,
+        constraints=constraints,
+        integrality=integrality,
+        cardinality=cardinality,
+        maximize=maximize,
+        args=args,
+        vectorized=vectorized,
+        jac=jac,
+    )
     try:
         with setting_up(started, limits.max_time):
-            model = build_model(
-                objective,
-                bounds,
-                x0=x0,
-                constraints=constraints,
-                integrality=integrality,
-                cardinality=cardinality,
-                maximize=maximize,
-                args=args,
-                vectorized=vectorized,
-                jac=jac,
-            )
+            model = rebuild()
             file = None if checkpoint is None else open_checkpoint(checkpoint, model, checked, rng)
     except OutOfTime:
         return unstarted(count_variables(objective, bounds, x0), limits)
@@ -130,6 +136,7 @@ def minimize(
         workers=workers,
         checkpoint=file,
         on_question=on_question,
+        rebuild=rebuild,
     )
     generator = make_rng(rng)
     with closing(Connection(sampler, qpu_seconds)) as connection:

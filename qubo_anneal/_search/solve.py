@@ -1,9 +1,11 @@
 """One run, from a model to SciPy's result."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import dimod
@@ -16,6 +18,7 @@ from .._model.model import Model
 from .._model.presolve import presolve
 from .._objectives.squares import Residuals, Squares
 from .._oracle.backends import Usage
+from .._oracle.descent import DescentBackend
 from .._oracle.oracle import Oracle
 from .._oracle.watching import read_watcher
 from .._runtime.checkpoint import CheckpointFile
@@ -28,7 +31,11 @@ from .._steps.context import Context
 from .loop import Search
 from .portfolio import warn_of_idle_options
 from .resume import Resumer
+from .team import Team, team_size
 from .verdict import judge
+
+# Workers end a little early, so that their last finds arrive: by this share of max_time, or these seconds.
+_WORKERS_MARGIN, _LONGEST_MARGIN = 0.02, 0.5
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,7 @@ class Conditions:
     checkpoint: CheckpointFile | None = None
     pool_size: int = POOL_SIZE
     on_question: Any = None
+    rebuild: Callable[[], Model] | None = None  # for workers, since compiled formulas cannot be pickled
 
 
 def solve(
@@ -87,20 +95,7 @@ def _solve(
     parameters = {} if conditions.sampler_params is None else conditions.sampler_params
     if not isinstance(parameters, Mapping):
         raise TypeError(f"sampler_params must be a dict of the sampler's keywords, not {parameters!r}")
-    is_constrained = len(model.constraints) or not model.domain.is_continuous
-    run = Run(
-        model.objective,
-        model.domain.lower,
-        model.domain.upper,
-        conditions.limits,
-        callback=conditions.callback,
-        progress=conditions.progress,
-        infeasibility=model.infeasibility if is_constrained else None,
-        started=conditions.started,
-        maximize=model.maximize,
-        postsolve=model.postsolve,
-        pool=Pool(conditions.pool_size, is_discrete=bool(model.domain.is_integer.all())),
-    )
+    run = _new_run(model, conditions)
     usage = Usage()
     resumer = conditions.checkpoint and Resumer(conditions.checkpoint, run, usage, rng)
     saved = resumer and resumer.restore(model)
@@ -125,7 +120,16 @@ def _solve(
             stack.enter_context(model.constraints.watched(run.check_time_between_points))
             if resumer:
                 resumer.stop_if_finished()
-            search.carry_out(lambda: resumer.note(search) if resumer else None)
+            if team := _is_shared(conditions, run) and Team(search):
+                stack.enter_context(_team_at_work(team, model, options, conditions, rng))
+
+            def between_steps() -> None:
+                if team:
+                    team.exchange()
+                if resumer:
+                    resumer.note(search)
+
+            search.carry_out(between_steps)
 
     result = run.conduct(carry_out)
     if resumer:
@@ -145,6 +149,61 @@ def _solve(
     assert model.statement is not None
     judge(result, model.statement, run)
     return result
+
+
+def _new_run(model: Model, conditions: Conditions) -> Run:
+    is_constrained = len(model.constraints) or not model.domain.is_continuous
+    return Run(
+        model.objective,
+        model.domain.lower,
+        model.domain.upper,
+        conditions.limits,
+        callback=conditions.callback,
+        progress=conditions.progress,
+        infeasibility=model.infeasibility if is_constrained else None,
+        started=conditions.started,
+        maximize=model.maximize,
+        postsolve=model.postsolve,
+        pool=Pool(conditions.pool_size, is_discrete=bool(model.domain.is_integer.all())),
+    )
+
+
+def _is_shared(conditions: Conditions, run: Run) -> bool:
+    """Tell whether workers run heuristics.
+
+    What they find depends on timing, so not where steps or evaluations are counted, or questions are watched.
+    """
+    is_timed = run.clock.is_timed and run.limits.maxfun is None and conditions.on_question is None
+    return (
+        is_timed
+        and conditions.rebuild is not None
+        and run.objective.is_vectorized
+        and team_size(conditions.workers) > 0
+    )
+
+
+def _team_at_work(
+    team: Team, model: Model, options: Options, conditions: Conditions, rng: np.random.Generator
+) -> AbstractContextManager[None]:
+    assert conditions.rebuild is not None and conditions.limits.max_time is not None
+    early = min(_WORKERS_MARGIN * conditions.limits.max_time, _LONGEST_MARGIN)
+    limits = replace(conditions.limits, max_time=conditions.limits.max_time - early)
+    local = partial(_workers_search, lambda: model, options, limits)
+    portable = partial(_workers_search, partial(_presolved, conditions.rebuild), options, limits)
+    return team.working(conditions.workers, local, portable, rng)
+
+
+def _presolved(rebuild: Callable[[], Model]) -> Model:
+    return presolve(rebuild())
+
+
+def _workers_search(
+    make_model: Callable[[], Model], options: Options, limits: Limits, seed: int, elapsed: float
+) -> Search:
+    started, model, usage = time.perf_counter() - elapsed, make_model(), Usage()
+    run = _new_run(model, Conditions(limits, started))
+    oracle = Oracle(DescentBackend(), usage, options.reduction, run)
+    return Search(Context(model, options, run, oracle), usage, np.random.default_rng(seed), is_worker=True)
 
 
 def _residuals(squares: Squares, run: Run, result: OptimizeResult, may_overdraw: bool) -> Residuals | None:

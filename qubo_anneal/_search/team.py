@@ -24,6 +24,11 @@ from .shifts import Exchange, Opener, Report, Shift, release, shareable, work
 _PARTING_SECONDS = 0.05  # that the run waits at its end for a user's pool to hand back a shift
 
 
+def team_size(workers: Any) -> int:
+    """Return how many search beside the caller, which takes one core unless they are a cluster's."""
+    return likely_at_once(workers) - (not hasattr(workers, "nthreads"))
+
+
 class Team:
     """A thread keeps each worker busy, since the caller's own steps may be long."""
 
@@ -54,7 +59,7 @@ class Team:
         """``local`` opens a search in a forked process, and ``portable`` can be pickled for any other."""
         is_count = isinstance(workers, Integral)
         is_forked = is_count and multiprocessing.get_start_method() == "fork"
-        count = likely_at_once(workers) - (not hasattr(workers, "nthreads"))  # a cluster has cores of its own
+        count = team_size(workers)
         threads = []
         try:
             with ExitStack() as stack:

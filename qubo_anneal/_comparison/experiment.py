@@ -233,9 +233,7 @@ def _labelled(samplers: Any) -> dict[str, Any]:
     if labelled.pop(CONTROL, CONTROL) != CONTROL:
         raise ValueError(f"the label {CONTROL!r} in samplers is the control's; choose another")
     if not labelled:
-        raise ValueError(
-            f"samplers={samplers!r} has nothing to compare with the control; add one such as 'neal'"
-        )
+        raise ValueError(f"there is nothing to compare with the control, {CONTROL!r}; add one such as 'neal'")
     return labelled
 
 

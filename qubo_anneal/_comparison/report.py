@@ -124,6 +124,10 @@ class Comparison:
             if len(calls := sum((Counter(run["samplers"]) for run in runs), Counter[str]())) > 1:
                 shares = " and ".join(f"{name} ({count:,} calls)" for name, count in calls.items())
                 yield f"{label} was {shares}. Compare 'qpu' to see the QPU alone."
+            if figures["qpu_seconds"]:
+                yield f"{label}'s runs are planned around its few calls, so more than the answers differs."
+            if self.samplers[CONTROL]["replay"] and not (figures["replay"] or self._stop):
+                yield f"{label} answered none of the recorded questions."
             reports = [run["qpu"] for run in runs if "qpu" in run]
             won, lost, parts = (
                 sum(r[key] for r in reports) for key in ("beat_descent", "lost_to_descent", "pieces")

@@ -11,6 +11,7 @@ import pytest
 
 import qubo_anneal as qa
 from qubo_anneal._search import portfolio
+from qubo_anneal._search.statistics import Statistics
 from qubo_anneal._steps.heuristic import Heuristic
 
 BOWL = "(x - 1)^2 + (y - 2)^2", dict.fromkeys("xy", (-3, 5))
@@ -81,16 +82,13 @@ def test_a_worker_that_dies_loses_only_its_own_work(monkeypatch, recwarn):
     assert (result.x.tolist(), result.error) == ([1, 0], None)
 
 
-def test_a_dask_cluster_runs_the_real_heuristics(tmp_path):
+def test_a_dask_cluster_runs_the_real_heuristics(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
+    reported = set()
+    monkeypatch.setattr(Statistics, "add", lambda _, table: reported.update(table))
     settings = {"n_workers": 1, "processes": False, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.Client(**settings, host="127.0.0.1", protocol="tcp", local_directory=tmp_path) as client:
-
-        def has_reported(_):  # the first task asks for the model, and the second is the first shift
-            return client.cluster.scheduler.n_tasks > 3
-
-        result = qa.minimize(
-            *BOWL, constraints="x + y >= 5", workers=client, callback=has_reported, max_time=60, rng=0
-        )
+        keywords = {"constraints": "x + y >= 5", "callback": lambda _: "hops" in reported, "max_time": 60}
+        result = qa.minimize(*BOWL, workers=client, rng=0, **keywords)
     assert result.x == pytest.approx([2, 3], abs=1e-3)
-    assert sum(row["runs"] for row in result.statistics.values()) > result.nit
+    assert {"restarts", "hops"} <= reported

@@ -1,4 +1,4 @@
-"""Where a run's time goes, how fast the package starts, and what workers gain."""
+"""Where a run's time goes, and how fast the package starts."""
 
 from common import print_table, run_sections, timed  # isort: skip
 
@@ -17,7 +17,6 @@ from unittest import mock
 
 import numpy as np
 from families import make_instance
-from scipy.optimize import rosen
 
 import qubo_anneal as qa
 from qubo_anneal import _minimize, problems
@@ -117,58 +116,6 @@ def start_up(quick: bool) -> None:
     )
 
 
-def costly(x: np.ndarray) -> float:
-    """Rosenbrock's function, after 50 ms of work for the processor."""
-    done = time.process_time() + 0.05
-    while time.process_time() < done:
-        pass
-    return rosen(x)
-
-
-def workers(quick: bool) -> None:
-    """Needs two idle cores."""
-
-    def row(size: int) -> list[object]:
-        (serial, slow), (shared, fast) = (
-            timed(
-                lambda n=count: qa.minimize(
-                    costly, [(-2, 2)] * size, maxfun=40 if quick else 200, rng=0, workers=n
-                )
-            )
-            for count in (1, 2)
-        )
-        return [
-            size,
-            f"{slow:.1f}",
-            f"{fast:.1f}",
-            f"{slow / fast:.2f}",
-            serial.x.tolist() == shared.x.tolist(),
-        ]
-
-    print_table(
-        ["variables", "one worker, s", "two workers, s", "ratio", "same result"],
-        map(row, [5] if quick else [2, 5, 10]),
-    )
-
-
-def agents(quick: bool) -> None:
-    """Mean values on large formulas. Needs two idle cores: the last column shows how many it had."""
-
-    seconds, runs = (0.5, 1) if quick else (2, 3)
-
-    def row(name: str, size: int) -> list[object]:
-        problem, cells = problems.function(name, size), []
-        for count, limit in ((1, seconds), (1, 1.6 * seconds), (2, seconds)):
-            solve = partial(qa.minimize, problem.objective, problem.bounds, max_time=limit, workers=count)
-            began = time.process_time()
-            cells.append(f"{np.mean([solve(rng=seed).fun for seed in range(runs)]):,.0f}")
-        return [name, f"{size:,}", *cells, f"{(time.process_time() - began) / (runs * seconds):.2f}"]
-
-    header = [f"one worker, {seconds:g} s", f"one worker, {1.6 * seconds:g} s", f"two workers, {seconds:g} s"]
-    rows = (row(name, 300 if quick else 3000) for name in ("eggholder", "random_cosines"))
-    print_table(["function", "variables", *header, "cores busy"], rows)
-
-
 if __name__ == "__main__":
-    sections = profile, first_call, taylor, start_up, workers, agents
+    sections = profile, first_call, taylor, start_up
     run_sections(__doc__, {section.__name__: section for section in sections})

@@ -16,11 +16,13 @@ if _TYPE_CHECKING:
     from . import problems as problems
     from . import reductions as reductions
     from ._comparison.experiment import compare as compare
+    from ._encode import encode as encode
     from ._least_squares import least_squares as least_squares
     from ._minimize import minimize as minimize
     from ._objectives.quadratic import Quadratic as Quadratic
     from ._qpu.billing.meter import MeteredComposite as MeteredComposite
     from ._qpu.noisy import NoisyQPUSampler as NoisyQPUSampler
+    from ._questions.question import Question as Question
     from ._samplers.annealing import SimulatedAnnealingSampler as SimulatedAnnealingSampler
     from ._samplers.quantized import QuantizedSearchSampler as QuantizedSearchSampler
     from ._samplers.quantum_annealing import (
@@ -43,6 +45,8 @@ _HOMES = {
     "minimize": "._minimize",
     "least_squares": "._least_squares",
     "compare": "._comparison.experiment",
+    "encode": "._encode",
+    "Question": "._questions.question",
     "HypercubeSampler": "._search.sampler",
     "Quadratic": "._objectives.quadratic",
     "SimulatedAnnealingSampler": "._samplers.annealing",

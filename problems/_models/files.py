@@ -22,13 +22,6 @@ def read_model(path: str | os.PathLike[str]) -> AlgebraicModel:
     the result's ``x``. An ``.nl`` file takes them from the ``.col`` file beside it, if there is one. A
     damaged file, or a feature that cannot be solved, raises a ValueError that names the line.
     """
-    model = _read(path)
-    if model.ordered_sets:
-        raise ValueError(f"{os.fspath(path)}: SOS constraints are not supported; restate them with binaries")
-    return model
-
-
-def _read(path: str | os.PathLike[str]) -> AlgebraicModel:
     data, suffix = read_unpacked(path), unpacked_path(path).suffix.lower()
     if data.startswith(b"DIMOD") or (suffix == ".cqm" and data):
         with naming(path):

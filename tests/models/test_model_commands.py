@@ -184,7 +184,6 @@ def test_a_set_up_that_takes_all_the_time_leaves_no_point(monkeypatch, capsys):
     assert not Path("best.csv").exists()
 
 
-@pytest.mark.xfail(reason="the search does not take sets yet")
 def test_pyomos_default_piecewise_function():
     model = pyo.ConcreteModel()
     model.x, model.y = pyo.Var(bounds=(0, 6)), pyo.Var()

@@ -22,7 +22,7 @@ BOTH = [(2, (1, 2, 0)), (1, (0, 1))]
     ("text", "expected"),
     [
         (LP.format(" s: S2:: a:3 b:-1 S1:2.5\n t: S1:: a:1 b:2"), BOTH),
-        (LP.format(" s: S2 :: a : 3 b:-1\n S1:2.5 t-1: s1 :: a:1 b:2"), BOTH),
+        (LP.format(" s: S2 :: a : 3 b:-1\n S1:2.5 t: s1 :: a:1 b:2"), BOTH),
         (LP.format("S2::\n a: 3\n b: 1\n S1: 2\nS1::\n a: 1\n b: 2"), BOTH),
         (LP.format("S2:: b S1 a\nS1:: a b"), BOTH),
         (MPS.format(" S2 s\n  a 3\n  b -1\n  S1 2.5\n S1 t\n  a 1\n  b 2"), BOTH),

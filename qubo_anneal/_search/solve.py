@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -28,11 +28,13 @@ from .._runtime.run import Limits, Run, Status
 from .._runtime.workers import is_serial, mapping
 from .._settings.options import Options
 from .._steps.context import Context
+from .._types import Floats
 from .loop import Search
 from .portfolio import warn_of_idle_options
 from .resume import Resumer
 from .team import Team, team_size
 from .verdict import judge
+from .warm_start import warm_start
 
 # Workers end a little early, so that their last finds arrive: by this share of max_time, or these seconds.
 _WORKERS_MARGIN, _LONGEST_MARGIN = 0.02, 0.5
@@ -50,6 +52,7 @@ class Conditions:
     qpu_share: float = 1.0
     workers: Any = None
     checkpoint: CheckpointFile | None = None
+    starts: Floats = field(default_factory=lambda: np.empty((0, 0)))  # warm starts, one to a row
     pool_size: int = POOL_SIZE
     on_question: Any = None
     rebuild: Callable[[], Model] | None = None  # for workers, since compiled formulas cannot be pickled
@@ -120,6 +123,8 @@ def _solve(
             stack.enter_context(model.constraints.watched(run.check_time_between_points))
             if resumer:
                 resumer.stop_if_finished()
+            if len(conditions.starts) and not saved:
+                warm_start(search, conditions.starts)
             if team := _is_shared(conditions, run) and Team(search):
                 stack.enter_context(_team_at_work(team, model, options, conditions, rng))
 

@@ -1,7 +1,7 @@
 """dimod's constrained quadratic models in our algebra. A spin s is searched as the bit (s + 1) / 2."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dimod
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._objectives.functions import Functions, Products
-from .._types import Bools
+from .._types import Bools, Floats, Ints
 from .algebra import AlgebraicModel
 from .soft import SoftRows
 
@@ -24,12 +24,13 @@ def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> AlgebraicModel:
     lower, upper = np.where(np.abs(bounds) >= _UNBOUNDED, [[-np.inf], [np.inf]], bounds)
 
     constraints = list(cqm.constraints.values())
-    rows = _functions([constraint.lhs for constraint in constraints], labels, is_spin)
+    index = {label: position for position, label in enumerate(labels)}
+    rows = _functions([constraint.lhs for constraint in constraints], index, is_spin)
     row_lower = np.array([-np.inf if c.sense.value == "<=" else c.rhs for c in constraints], float)
     row_upper = np.array([np.inf if c.sense.value == ">=" else c.rhs for c in constraints], float)
     is_soft = np.array([constraint.lhs.is_soft() for constraint in constraints], bool)
     hard, wishes = np.flatnonzero(~is_soft), np.flatnonzero(is_soft)
-    lower, objective = np.where(is_spin, 0.0, lower), _functions([cqm.objective], labels, is_spin)
+    lower, objective = np.where(is_spin, 0.0, lower), _functions([cqm.objective], index, is_spin)
     soft = SoftRows(
         rows.take(wishes),
         row_lower[wishes],
@@ -54,36 +55,53 @@ def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> AlgebraicModel:
     )
 
 
-def _functions(models: Sequence[Any], labels: list[Any], is_spin: Bools) -> Functions:
-    index = {label: position for position, label in enumerate(labels)}
-    singles = [(k, index[v], bias) for k, model in enumerate(models) for v, bias in model.iter_linear()]
-    pairs = [
-        (k, index[u], index[v], b) for k, model in enumerate(models) for u, v, b in model.iter_quadratic()
-    ]
-    ones, twos = np.reshape(singles, (-1, 3)).T, np.reshape(pairs, (-1, 4)).T
-    (row, col), biases = ones[:2].astype(int), ones[2]
-    (rows, first, second), factors = twos[:3, twos[3] != 0].astype(int), twos[3, twos[3] != 0]
+def _functions(models: Sequence[Any], index: Mapping[Any, int], is_spin: Bools) -> Functions:
+    terms = [_terms(model, index) for model in models]
+    empty = (np.empty(0, int), np.empty(0), np.empty(0, int), np.empty(0, int), np.empty(0))
+    col, biases, first, second, factors = map(np.concatenate, zip(empty, *terms, strict=True))
+    row, rows = (
+        np.repeat(np.arange(len(models)), np.array([len(own[k]) for own in terms], int)) for k in (0, 2)
+    )
+    if not factors.all():
+        rows, first, second, factors = (part[factors != 0] for part in (rows, first, second, factors))
+    constants, shape = np.array([model.offset for model in models], float), (len(models), len(index))
+    if not is_spin.any():
+        return Functions(
+            constants, sparse.csr_array((biases, (row, col)), shape), Products(rows, first, second, factors)
+        )
 
     scale, shift = 1.0 + is_spin, -1.0 * is_spin
     cols = np.concatenate([col, first, second])
     entries = np.concatenate([biases, factors * shift[second], factors * shift[first]]) * scale[cols]
-    linear = sparse.csr_array(
-        (entries, (np.concatenate([row, rows, rows]), cols)), (len(models), len(labels))
-    )
-    linear.eliminate_zeros()
-    constants = np.array([model.offset for model in models], float)
+    linear = sparse.csr_array((entries, (np.concatenate([row, rows, rows]), cols)), shape)
     constants += np.bincount(row, biases * shift[col], len(models))
     constants += np.bincount(rows, factors * shift[first] * shift[second], len(models))
     return Functions(constants, linear, Products(rows, first, second, factors * scale[first] * scale[second]))
 
 
+def _terms(model: Any, index: Mapping[Any, int]) -> tuple[Ints, Floats, Ints, Ints, Floats]:
+    """Return the variables with their biases, and then the two variables and the bias of each product."""
+    try:  # the arrays that dimod writes to its files, which are far quicker to read than its iterators
+        variables, biases, pairs = model._iindices(), model._ilinear(), model._iquadratic()
+        return variables, biases, variables[pairs["u"]], variables[pairs["v"]], pairs["bias"]
+    except AttributeError:  # they are private, so a later dimod may lack them
+        ones = np.reshape([(index[v], bias) for v, bias in model.iter_linear()], (-1, 2)).T
+        twos = np.reshape([(index[u], index[v], bias) for u, v, bias in model.iter_quadratic()], (-1, 3)).T
+        return ones[0].astype(int), ones[1], twos[0].astype(int), twos[1].astype(int), twos[2]
+
+
 def reject_runaways(cqm: dimod.ConstrainedQuadraticModel) -> None:
     """Refuse a variable that lowers the objective without end, and that nothing ties to another."""
-    tied = {label for constraint in cqm.constraints.values() for label in constraint.lhs.variables}
+    tied = None
     for label, bias in cqm.objective.iter_linear():
         lower, upper = cqm.lower_bound(label), cqm.upper_bound(label)
         is_open = abs(upper if bias < 0 else lower) >= _UNBOUNDED
-        if bias and is_open and label not in tied and not cqm.objective.degree(label):
+        if not (bias and is_open) or cqm.objective.degree(label):
+            continue
+        tied = tied or {
+            label for constraint in cqm.constraints.values() for label in constraint.lhs.variables
+        }
+        if label not in tied:
             raise ValueError(
                 f"{label!r} ranges from {lower:g} to {upper:g}, and lowers the objective "
                 "without end; set its lower_bound and upper_bound, or add a constraint"

@@ -23,6 +23,8 @@ from .simplify.passes import simplified
 from .statement import Statement
 from .window import guessed, open_sides
 
+_CACHED_SIZE = 1000
+
 
 def whole_model(source: Any, x0: Any, cardinality: Any, maximize: bool) -> Model:
     is_file = isinstance(source, AlgebraicModel)
@@ -78,10 +80,14 @@ def model_of_algebra(algebra: AlgebraicModel, labels: Sequence[Hashable], cardin
 def _objective_of(functions: Functions) -> Objective:
     """Use a matrix where that serves better than a term for each product."""
     size, (_, first, second, factors) = functions.linear.shape[1], functions.products
-    if functions.trees or size > tuning.DENSE_MATRIX_SIZE or len(first) <= max(500, size**2 / 200):
+    # A matrix that fits the processor's cache is worth having even when most of it is empty.
+    least = max(500, size**2 / (200 if size <= _CACHED_SIZE else 20))
+    if functions.trees or size > tuning.DENSE_MATRIX_SIZE or len(first) <= least:
         return Symbolic(functions)
     matrix = np.bincount(first * size + second, factors, size * size).reshape(size, size)
-    return QuadraticObjective(Quadratic(matrix, functions.linear.toarray()[0], functions.constants[0]))
+    return QuadraticObjective(
+        Quadratic(matrix, functions.linear.toarray()[0], functions.constants[0]), functions
+    )
 
 
 def _binding_rows(algebra: AlgebraicModel) -> tuple[Ints, Ints]:

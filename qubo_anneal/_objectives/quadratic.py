@@ -65,8 +65,11 @@ class QuadraticObjective:
     has_gradient = True
     squares = None
 
-    def __init__(self, form: Quadratic) -> None:
+    def __init__(self, form: Quadratic, functions: Functions | None = None) -> None:
+        """``functions`` is the same objective in algebra, if that is at hand."""
         self.form = form
+        if functions is not None:
+            self.functions = functions
 
     @cached_property
     def functions(self) -> Functions:

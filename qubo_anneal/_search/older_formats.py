@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import warn_caller
 from .._local.restoration import restore
 from .._model.model import Model
 from .._model.released import released_model
@@ -54,19 +55,36 @@ class OlderFormats:
         known = ["noise", "minima", "doublings"]
         if self._released is self._model:
             known += ["floor", "ceiling"]
-        else:
-            content |= self._carried_over(saved)
-        return content | {"search": {name: search[name] for name in known if name in search}}
+        content["search"] = {name: search[name] for name in known if name in search}
+        return content if self._released is self._model else content | self._carried_over(saved)
 
     def _carried_over(self, saved: Fields) -> dict[str, Any]:
         """Return the best point of a file or a CQM in today's presolve, judged by today's tolerance."""
-        model, tally, witness = self._model, saved.part("tally"), saved.part("witness")
-        self._completed(witness, 0, witness.number(1, most=math.inf))
-        domain = model.domain
-        # Presolve fixes a variable only where that is no worse, and no less feasible.
-        point = np.clip(
-            self._completed(tally, "x", tally.number("fun", most=math.inf)), domain.lower, domain.upper
+        tally, witness = saved.part("tally"), saved.part("witness")
+        x, is_same = self._completed(tally, "x", "fun")
+        if not (is_same and self._completed(witness, 0, 1)[1]):
+            return self._distrusted(saved, x)
+        return self._with_best(saved, x)
+
+    def _distrusted(self, saved: Fields, x: Floats) -> dict[str, Any]:
+        """Release 0.2 could scramble an objective that it took from a row. Its point is still of use."""
+        statement = self._model.statement
+        assert statement is not None
+        if len(self._released.constraints) == len(statement.constraints):
+            raise CheckpointError(Path(self._path), "belongs to another problem: it differs in its objective")
+        warn_caller(
+            f"checkpoint {self._path} has values that this objective does not give: the objective has "
+            "changed, or the release that wrote the file misread it. Its best point is kept, and the search "
+            "begins again"
         )
+        content = self._with_best(saved, x)
+        content["tally"] |= {"evaluations": 0, "nit": 0}
+        return content | {"seconds": 0, "ending": None, "search": {}}
+
+    def _with_best(self, saved: Fields, x: Floats) -> dict[str, Any]:
+        model, domain, tally = self._model, self._model.domain, saved.part("tally")
+        # Presolve fixes a variable only where that is no worse, and no less feasible.
+        point = np.clip(x, domain.lower, domain.upper)
         was_feasible = not tally.number("infeasibility", 0, math.inf)
         if was_feasible and len(model.constraints) and model.infeasibility(point[None])[0]:
             lower, upper = np.where(domain.is_integer, point, domain.ranges(domain.held(point)))
@@ -79,12 +97,12 @@ class OlderFormats:
         ending = {"ending": None} if was_feasible == bool(infeasibility) else {}
         return {"tally": tally.entries | best, "witness": [point, value]} | ending
 
-    def _completed(self, holder: Fields, name: Any, value: float) -> Floats:
-        """Return a saved point in the user's variables, if the objective still has that value there."""
+    def _completed(self, holder: Fields, point: Any, value: Any) -> tuple[Floats, bool]:
+        """Return a saved point in the user's variables, and whether its saved value is right."""
         released, statement = self._released, self._model.statement
         assert statement is not None and released.postsolve is not None
         bounds = np.nan_to_num([released.domain.lower, released.domain.upper])
-        x = released.postsolve(holder.array(name, (released.size,), (bounds[0], bounds[1])))
-        if math.isfinite(value) and not abs(statement.value(x) - value) <= 1e-9 * statement.size_of_terms(x):
-            raise CheckpointError(Path(self._path), "belongs to another problem: it differs in its objective")
-        return np.nan_to_num(statement.bits(x))
+        x = released.postsolve(holder.array(point, (released.size,), (bounds[0], bounds[1])))
+        fun = holder.number(value, most=math.inf)
+        is_same = fun == math.inf or abs(statement.value(x) - fun) <= 1e-9 * statement.size_of_terms(x)
+        return np.nan_to_num(statement.bits(x)), is_same

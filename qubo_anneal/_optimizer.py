@@ -165,7 +165,7 @@ class Optimizer:
             model = self._variables.model
             run = Run(model.objective, model.domain.lower, model.domain.upper, Limits())
             backend = self._connection.backend({}, dimod.SPIN, self._usage, run, 1.0)
-            self._asker = Asker(Oracle(backend, self._usage, run=run), run)
+            self._asker = Asker(Oracle(backend, self._usage, "auto", run), run)
         return self._asker
 
     def _save(self) -> None:

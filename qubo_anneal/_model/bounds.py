@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from .._checks import StartOutside
 from .._labels import by_label, has_labels, is_frame, is_series
 from .._types import Floats
+from .choices import Choice, choice_range
 
 _NAMES_OF_ENDS = ({"lower", "upper"}, {"lb", "ub"}, {"min", "max"}, {"low", "high"}, {"lo", "hi"})
 
@@ -20,6 +21,7 @@ class Box:
     lower: Floats
     upper: Floats
     labels: Sequence[Hashable] | None  # None if the bounds were a list
+    choices: dict[int, Choice] = field(default_factory=dict)  # by position; the bounds are their ranges
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -36,7 +38,9 @@ class Box:
         return [known[str(key)] for key in keys]
 
 
-def read_bounds(bounds: Any, size: int | None = None, *, finite: bool = True) -> Box:
+def read_bounds(
+    bounds: Any, size: int | None = None, *, finite: bool = True, takes_choices: bool = False
+) -> Box:
     """Read a dict of pairs, a list of pairs or SciPy's ``Bounds``, whose scalars stretch to ``size``."""
     labels = None
     if isinstance(bounds, Mapping):
@@ -57,6 +61,8 @@ def read_bounds(bounds: Any, size: int | None = None, *, finite: bool = True) ->
 
     box = Box(np.empty(len(pairs)), np.empty(len(pairs)), labels)
     for index, pair in enumerate(pairs):
+        if takes_choices and isinstance(pair, Choice):
+            box.choices[index], pair = pair, choice_range(pair, box.name(index))
         try:
             first, second = pair
             lower = -math.inf if first is None else float(first)

@@ -18,6 +18,7 @@ from .constraints import Constraints
 from .cqm import reject_stride_model
 from .domain import Domain, read_domain
 from .model import Model
+from .ranks import with_ranks
 from .reading import read_constraints
 from .statement import Statement
 from .whole import whole_model
@@ -65,7 +66,7 @@ def build_model(
         function = make_objective(objective, given.labels, args=args, vectorized=vectorized, jac=jac)
         function = function.negated() if maximize else function
     statement = Statement(function, domain, conditions.copy(), row_name)
-    return Model(
+    model = Model(
         function,
         given.labels,
         domain,
@@ -76,6 +77,7 @@ def build_model(
         maximize,
         statement=statement,
     )
+    return with_ranks(model, given) if given.choices else model
 
 
 def count_variables(objective: Any, bounds: Any, x0: Any) -> int:
@@ -96,7 +98,7 @@ def read_variables(objective: Any, bounds: Any, x0: Any) -> Box:
         bounds = dict.fromkeys(x0.keys(), (None, None))
     elif bounds is None and size:
         bounds = [(None, None)] * size
-    given = read_bounds(bounds, size, finite=False)
+    given = read_bounds(bounds, size, finite=False, takes_choices=True)
     if is_matrix and size != len(given):
         raise ValueError(
             f"the objective has {size} variables, but bounds has {len(given)}; give a pair for each"

@@ -1,6 +1,6 @@
 """The model: what every way in builds, and all that the search knows of a problem."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -42,6 +42,7 @@ class Model:
     postsolve: Callable[[Floats], Floats] | None = None  # gives a point in the user's own variables
     soft: SoftRows | None = None  # ``objective`` includes their costs
     statement: Statement | None = None  # None in a model that the search made for itself
+    choices: Mapping[int, Floats] | None = None  # the values of the variables that the search knows by rank
 
     @property
     def size(self) -> int:

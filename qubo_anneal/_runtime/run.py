@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .._objectives.squares import ResidualFunction, Residuals, points_at_once, s
 from .._types import Floats
 from .callbacks import read_callback
 from .clock import Clock
+from .memory import CAPACITY, Memory, fingerprint
 from .pool import Pool, Solution
 from .progress import ProgressBar
 from .result import Result
@@ -125,6 +127,7 @@ class Run:
         self.started = time.perf_counter() if started is None else started
         self.meters: list[Callable[[], float]] = []  # each gives the share used of a budget kept elsewhere
         self.mapper: Callable[[list[Floats]], Iterable[Floats]] | None = None  # evaluates on workers
+        self.memory: Memory | None = None  # of the points that a Python function was called at
         self.lowest = math.inf  # the least feasible value since this was last reset
         self.best_residuals: tuple[Floats, Residuals] | None = None  # with the point that they belong to
         self.noise = 0.0  # the deviation of values at one point, as a share of the objective's spread
@@ -151,6 +154,11 @@ class Run:
         return bool(self.limits.maxfun or self.limits.max_time or self.meters)
 
     @property
+    def is_exhausted(self) -> bool:
+        """Whether a function that has shown no noise has been evaluated at every point."""
+        return bool(self.memory and not self.noise and self.memory.whole_grid())
+
+    @property
     def is_thrifty(self) -> bool:
         """Whether a local search takes many finite differences out of a limited number of evaluations."""
         return self.limits.maxfun is not None and not (self.objective.has_gradient or self.objective.squares)
@@ -163,7 +171,7 @@ class Run:
     def spent(self) -> float:
         """Return the largest share that is used up of any cap."""
         maxfun, max_time = self.limits.maxfun, self.limits.max_time
-        by_count = self.tally.evaluations / maxfun if maxfun else 0.0
+        by_count = self._charged() / maxfun if maxfun else 0.0
         own = max(by_count, self.elapsed / max_time if max_time else 0.0) / (1 - self.reserve)
         return max([own, *(meter() for meter in self.meters)])
 
@@ -174,6 +182,8 @@ class Run:
             parts = (points[start : start + size] for start in range(0, len(points), size))
             values = np.concatenate([sum_of_squares(self.residuals(part)) for part in parts])
             return np.where(np.isfinite(values), values, np.inf)
+        if self.memory and self._may_recall(len(points)):
+            return self._recalled(points, self.memory)
         answers = self._answers(points, self.objective.values)
         return np.concatenate([np.empty(0), *(self._record(*answer) for answer in answers)])
 
@@ -191,16 +201,21 @@ class Run:
                     self._record_residuals(batch, residuals, squares.constant, began)
         return squares.joined(found) if isinstance(squares, ResidualFunction) else np.concatenate(found)
 
-    def value(self, point: Floats) -> float:
-        """Evaluate one point, at less cost than a batch of one."""
+    def value(self, point: Floats, *, afresh: bool = False) -> float:
+        """Evaluate one point, at less cost than a batch of one. ``afresh`` pays even for a known one."""
         if isinstance(self.objective, ResidualFunction):
             return float(self.evaluate(point[None])[0])
         points = np.minimum(np.maximum(point, self.lower), self.upper)[None]
+        memory = self.memory if not afresh and self._may_recall(1) else None
+        if memory and (key := fingerprint(points)) in memory.values:
+            return float(self._recalled(points, memory)[0])
         self.check_allowance()
         self.charge(1)
         began = time.perf_counter()
         values = self.objective.values(points)
         value = float(values[0])
+        if memory:
+            memory.values[key] = value if math.isfinite(value) else math.inf
         if self.lowest <= value < math.inf and not self.tally.infeasibility:
             self._last_call_seconds = time.perf_counter() - began
             return value
@@ -369,6 +384,33 @@ class Run:
                 yield batch, ask(batch), began
             done += len(batch)
 
+    def _may_recall(self, count: int) -> bool:
+        return not self.noise and self.tally.evaluations + count <= CAPACITY
+
+    def _recalled(self, points: Floats, memory: Memory) -> Floats:
+        """Return the values, and pay only for the points that are new."""
+        points = np.minimum(np.maximum(points, self.lower), self.upper)
+        keys, known = [fingerprint(point) for point in points], memory.values
+        new = {key: row for row, key in enumerate(keys) if key not in known}
+        waiting, has_repeats = iter(new), len(new) < len(keys)
+        unknown = points[list(new.values())] if has_repeats else points
+        for batch, values, began in self._answers(unknown, self.objective.values):
+            known.update(
+                zip(islice(waiting, len(batch)), self._record(batch, values, began).tolist(), strict=True)
+            )
+        values = np.array([known[key] for key in keys])
+        if has_repeats:
+            memory.recalls += len(keys) - len(new)
+            self._record(points, values, time.perf_counter() - self._last_call_seconds)
+            self.charge(0)
+        return values
+
+    def _charged(self) -> float:
+        """Return what counts against maxfun."""
+        if (memory := self.memory) and memory.recalls > memory.free_recalls:
+            return self.tally.evaluations + memory.recalls - memory.free_recalls
+        return self.tally.evaluations
+
     def _record_residuals(self, points: Floats, residuals: Residuals, constant: float, began: float) -> None:
         before = self.tally.x
         try:
@@ -378,7 +420,7 @@ class Run:
                 self.best_residuals = best, residuals[(points == best).all(axis=1).argmax()].copy()
 
     def _evaluations_left(self) -> float:
-        return (self.limits.maxfun or math.inf) * (1 - self.reserve) - self.tally.evaluations + 1e-9
+        return (self.limits.maxfun or math.inf) * (1 - self.reserve) - self._charged() + 1e-9
 
     def _record(self, points: Floats, values: Floats, began: float) -> Floats:
         self._last_call_seconds = time.perf_counter() - began

@@ -68,6 +68,7 @@ class Search:
                 self.noise.end_round(self._agents())
                 self._run.lowest = lowest  # the watch evaluates the best point, which is no find of this turn
             self.end_turn()
+            self.noise.stop_if_exhausted(self._agents())
             if window := next_window(self.context.model, self._run):
                 self.restore(Fields.unsaved(self.save() | {"floor": window.floor, "ceiling": window.ceiling}))
             note()
@@ -134,7 +135,7 @@ class Search:
         return options.restarts and clock.done() < 1
 
     def _has_room(self, heuristic: Heuristic, turn: Turn) -> bool:
-        if self._clock.spent() >= 1:
+        if self._clock.spent() >= 1 or self._run.is_exhausted:
             return False
         return heuristic.polishes or not turn.step or not self._is_time_to_polish()
 
@@ -185,6 +186,8 @@ class Search:
             "noise": self.noise.save(),
             "minima": vars(self._minima),
         }
+        if self._run.memory:
+            state["memory"] = self._run.memory.save()
         if model.is_guessed.any():
             state |= {"floor": model.window.floor, "ceiling": model.window.ceiling}
         if self._now:
@@ -207,6 +210,8 @@ class Search:
             self._use(replace(self.context, model=model))
         if "noise" in saved.entries:
             self.noise.restore(saved.part("noise"))
+        if "memory" in saved.entries and self._run.memory:
+            self._run.memory.restore(saved.part("memory"), tally.evaluations)
         if "minima" in saved.entries:
             self._minima = Minima.read(saved.part("minima"))
         if self._clock.is_open_ended and "doublings" in saved.entries:

@@ -24,6 +24,7 @@ _TRAIL_MEMORY = 0.9  # of the running mean of the agents, which averages their w
 _LEAST_SPREAD = 100  # deviations
 _LEAST_RACE = 8  # evaluations for each entrant
 _TARGET_DRAWS = 16
+_LEAST_CHECKS = 3  # before a grid counts as exhausted: noisy counts often agree once by chance
 
 
 @dataclass
@@ -46,15 +47,30 @@ class NoiseWatch:
 
     def check(self, agents: Agents, rounds: int) -> None:
         """Evaluate the best point again, if that is due after so many rounds."""
+        if rounds >= 2**self._found.checks // 2:
+            self._repeat(agents)
+
+    def stop_if_exhausted(self, agents: Agents) -> None:
+        """End a run that has evaluated every point, unless some last repeats show that it is noisy."""
+        run = self._run
+        if not run.is_exhausted:
+            return
+        with suppress(Stop):
+            for _ in range(_LEAST_CHECKS - self._found.checks):
+                self._repeat(agents)
+        if run.memory and not run.noise:
+            points = f"all {count:,} points" if (count := run.memory.exhausted) > 1 else "the one point"
+            raise Stop(Status.FINISHED, f"exhausted the grid: evaluated {points} that the problem allows")
+
+    def _repeat(self, agents: Agents) -> None:
         run, found = self._run, self._found
-        is_due = rounds >= 2**found.checks // 2 and math.isfinite(run.tally.fun)
-        if not is_due or found.deviation or run.objective.functions is not None:
+        if not math.isfinite(run.tally.fun) or found.deviation or run.objective.functions is not None:
             return
         assert run.tally.x is not None
         value, finite = run.tally.fun, agents.values[np.isfinite(agents.values)]
         if not found.checks:
             found.first, found.spread = abs(value), float(np.ptp(np.sort(finite)[:2])) if len(finite) else 0.0
-        change = abs(run.value(run.tally.x) - value)
+        change = abs(run.value(run.tally.x, afresh=True) - value)
         found.checks += 1
         if max(_ROUNDING[0] * abs(value), _ROUNDING[1] * found.first) < change < math.inf:
             found.deviation = change

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from .._checks import warn_caller
 from .._heuristics.cardinality.heuristics import ConvexSolve, CountPenalty, Swaps
 from .._heuristics.cmaes.heuristic import CMAES
+from .._heuristics.costly.heuristics import BayesianSearch, Enumeration
 from .._heuristics.cubes import HypercubeAnnealing
 from .._heuristics.integer.annealing import CompoundMoves
 from .._heuristics.integer.heuristics import Exchanges, Flips
@@ -20,6 +21,8 @@ from .._steps.heuristic import Heuristic
 
 # The order decides only who takes the first turns.
 HEURISTICS: list[type[Heuristic]] = [
+    Enumeration,
+    BayesianSearch,
     CountPenalty,
     Swaps,
     ConvexSolve,

@@ -51,6 +51,7 @@ def _identity(model: Model, options: Options, seed: Any) -> dict[str, Any]:
         "options": option_identity(options.changed),
         "seed": seed_identity(seed),
         "maximize": bool(model.maximize),
+        "choices": digest(*model.choices.values()) if model.choices else None,
     }
 
 
@@ -74,7 +75,7 @@ class Resumer:
         witness = saved.part("witness")
         tally = _read_tally(saved.part("tally"), model)
         self._witness = _read_point(witness, 0, model), witness.number(1, most=math.inf)
-        _read_usage(saved, self._usage)
+        read_usage(saved, self._usage)
         restore_generator(self._rng, saved.part("rng"))
         try:
             if content["ending"] and content["limits"] == asdict(run.limits):
@@ -153,7 +154,7 @@ def _read_tally(saved: Fields, model: Model) -> Tally:
     return Tally(point, value, infeasibility, evaluations, saved.count("nit"))
 
 
-def _read_usage(saved: Fields, usage: Usage) -> None:
+def read_usage(saved: Fields, usage: Usage) -> None:
     own = saved.part("usage")
     calls, totals = own.part("calls"), own.part("totals")
     usage.calls, usage.reads = (

@@ -2,13 +2,28 @@
 
 import numpy as np
 
+from .._model.domain import WIDE_RANGE
 from .._model.remainder import Remainder, split_objective
 from .._objectives.functions import Functions
 from .._objectives.quadratic import QuadraticObjective
+from .._runtime.memory import CAPACITY, grid_size
 from .._settings import tuning
 from .context import Context
 
 NEARLY_ALL = 0.98
+
+# Up to this maxfun a surrogate chooses each evaluation. Its own time, up to the seconds below for each, would
+# make a larger budget slow, and grows with the number of variables.
+_SMALL_BUDGET = 1000
+_PROPOSAL_SECONDS = 0.02
+_SURROGATE_SIZE = 1000
+# With real variables, local searches soon overtake it in precision. So it then takes only so many evaluations
+# for each real and for each discrete variable.
+_SMALL_BUDGET_BY_VARIABLE = 20, 50
+# A run with no budget makes more evaluations than this, so a smaller grid is enumerated. The watch for noise
+# repeats a few points on top.
+_USUAL_EVALUATIONS = 10_000
+_NOISE_CHECKS = 3
 
 
 def num_free(context: Context) -> int:
@@ -33,7 +48,43 @@ def is_convex_program(context: Context) -> bool:
 
 def is_general(context: Context) -> bool:
     """Tell whether neither the model nor the options call for one special method."""
-    return not (has_count(context) or context.options.directions == "learnt" or is_convex_program(context))
+    is_special = has_count(context) or context.options.directions == "learnt" or is_convex_program(context)
+    return not (is_special or has_small_budget(context))
+
+
+def _is_plain_function(context: Context) -> bool:
+    """Tell whether the objective is a Python function in a finite box, and no option chooses the method."""
+    model, options = context.model, context.options
+    is_open = options.leaves_annealing_open and options.restarts
+    is_open = is_open and not options.changed.keys() & {"local_search", "cardinality_method"}
+    return bool(is_open and context.run.memory and num_free(context) and not model.is_guessed.any())
+
+
+def can_enumerate(context: Context) -> bool:
+    """Tell whether the budget covers every point of a Python function."""
+    limits = context.run.limits
+    if not _is_plain_function(context) or limits.maxiter is not None:
+        return False
+    budget = limits.maxfun or (CAPACITY if limits.max_time else _USUAL_EVALUATIONS)
+    return grid_size(context.model.window) + _NOISE_CHECKS <= min(budget, CAPACITY)
+
+
+def has_small_budget(context: Context) -> bool:
+    """Tell whether a Python function has so few evaluations that a surrogate should choose each one."""
+    window, limits = context.model.window, context.run.limits
+    if not (limits.maxfun and limits.maxfun <= _SMALL_BUDGET and _is_plain_function(context)):
+        return False
+    if can_enumerate(context) and limits.target is None and limits.max_time is None:
+        return False
+    has_steps = limits.maxiter is None or limits.maxiter >= limits.maxfun
+    has_time = limits.max_time is None or limits.max_time >= _PROPOSAL_SECONDS * limits.maxfun
+    widths = window.upper - window.lower
+    is_graded = (widths > 0) & (~window.is_integer | (widths > WIDE_RANGE))
+    is_blind = not (context.model.objective.has_gradient and is_graded.any())
+    fits = context.model.size <= _SURROGATE_SIZE and not (window.is_optional & is_graded).any()
+    allowances = np.where(is_graded, *_SMALL_BUDGET_BY_VARIABLE)[widths > 0]
+    is_small = not is_graded.any() or limits.maxfun <= allowances.sum()
+    return bool(has_steps and has_time and is_blind and fits and is_small)
 
 
 def has_terms(context: Context) -> bool:
@@ -47,7 +98,7 @@ def may_walk(context: Context) -> bool:
     window, options = context.model.window, context.options
     is_open = options.allows_classical_steps and not {"schedule", "initial_temperature"} & options.given
     has_integers = (window.is_integer & (window.ceiling > window.floor)).any()
-    return bool(is_open and has_integers and not window.is_optional.any())
+    return bool(is_open and has_integers and not (window.is_optional.any() or has_small_budget(context)))
 
 
 def quadratic_part(context: Context) -> tuple[Functions, Remainder | None] | None:

@@ -50,7 +50,8 @@ class Swaps(Annealer):
 
     @classmethod
     def applies(cls, context: Context) -> bool:
-        return traits.has_count(context) and context.options.cardinality_method == "swap"
+        is_chosen = traits.has_count(context) and context.options.cardinality_method == "swap"
+        return is_chosen and not traits.has_small_budget(context)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         return self._swaps.sample(count, rng)

@@ -14,7 +14,7 @@ class Asker:
     """Descent answers the questions for which billed time is lacking."""
 
     def __init__(self, oracle: Oracle, run: Run) -> None:
-        self._oracle, self._descent = oracle, Oracle(DescentBackend(), oracle.usage, run=run)
+        self._oracle, self._descent = oracle, Oracle(DescentBackend(), oracle.usage, "auto", run)
         self._is_rationed = run.limits.maxfun is not None
         run.meters.clear()  # evaluations set the pace, and go on when the QPU's time is spent
 

@@ -85,6 +85,7 @@ class Tally:
     evaluations: float = 0.0  # single terms count as fractions
     nit: int = 0
     found_at: float = 0.0  # seconds into the run, of the best point
+    bound: float = -math.inf  # no feasible point has a lower value
 
 
 def make_rng(seed: Any, argument: str = "rng") -> np.random.Generator:
@@ -133,6 +134,7 @@ class Run:
         self.noise = 0.0  # the deviation of values at one point, as a share of the objective's spread
         self.reserve = 0.0  # the share of maxfun and max_time that is held back for now
         self.solver_errors: Counter[str] = Counter()  # how often each library failed, and was done without
+        self._lasting: dict[str, Any] = {}
         self._callback = read_callback(callback)
         self._sign, self._postsolve = -1.0 if maximize else 1.0, postsolve or np.copy
         self.progress = ProgressBar(progress)
@@ -253,6 +255,20 @@ class Run:
         self._record(points, self.objective.values(points), time.perf_counter() - self._last_call_seconds)
         self.lowest = lowest  # it is no find of the turn under way
 
+    def prove(self, bound: float) -> None:
+        """Note that no feasible point has a lower value, and stop if the best point has that value."""
+        tally = self.tally
+        tally.bound = max(tally.bound, bound)
+        if not tally.infeasibility and tally.fun <= tally.bound + 1e-12 * abs(tally.fun):
+            tally.bound = tally.fun
+            raise Stop(Status.FINISHED, "proved that no feasible point is better")
+
+    def lasting(self, name: str, make: Callable[[], Any]) -> Any:
+        """Return ``make()``, which is built once in a run. If it can be closed, it is as the run ends."""
+        if name not in self._lasting:
+            self._lasting[name] = make()
+        return self._lasting[name]
+
     def check_time(self, needed: float) -> None:
         """Stop unless work of ``needed`` seconds would end within ``max_time``."""
         max_time = self.limits.max_time
@@ -338,6 +354,8 @@ class Run:
             warn_caller(f"{message}. The result's `error` has the traceback.", RuntimeWarning)
         finally:
             self.progress.close()
+            for part in self._lasting.values():
+                getattr(part, "close", lambda: None)()
 
         if status <= Status.MAX_TIME and not math.isfinite(self.tally.fun):
             status = Status.NOT_FINITE
@@ -440,4 +458,5 @@ class Run:
             goal = None if self.noise else self.goal  # one noisy value shows nothing
             if goal is not None and tally.fun <= goal and not tally.infeasibility:
                 raise Stop(Status.TARGET, f"reached target={self.limits.target:g}")
+            self.prove(tally.bound)
         return values

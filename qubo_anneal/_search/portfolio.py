@@ -9,6 +9,11 @@ from .._heuristics.costly.heuristics import BayesianSearch, Enumeration
 from .._heuristics.cubes import HypercubeAnnealing
 from .._heuristics.integer.annealing import CompoundMoves
 from .._heuristics.integer.heuristics import Exchanges, Flips
+from .._heuristics.linear.branch_and_bound import BranchAndBound
+from .._heuristics.linear.completion import Completion
+from .._heuristics.linear.critical_paths import CriticalPaths
+from .._heuristics.linear.neighbourhood_search import MipNeighbourhoods
+from .._heuristics.linear.weighting import ConstraintWeighting
 from .._heuristics.nonlinear.dives import Dive, NeighbourhoodDive
 from .._heuristics.nonlinear.outer import NeighbourhoodSearch, Pump, Rescue
 from .._heuristics.nonlinear.priced import PricedMoves
@@ -23,6 +28,11 @@ from .._steps.heuristic import Heuristic
 HEURISTICS: list[type[Heuristic]] = [
     Enumeration,
     BayesianSearch,
+    CriticalPaths,
+    ConstraintWeighting,
+    Completion,
+    BranchAndBound,
+    MipNeighbourhoods,
     CountPenalty,
     Swaps,
     ConvexSolve,

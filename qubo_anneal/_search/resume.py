@@ -151,7 +151,12 @@ def _read_tally(saved: Fields, model: Model) -> Tally:
     if not infeasibility and model.infeasibility(point[None])[0]:
         saved.refuse("x", "feasible; the constraints may have changed")
     value, evaluations = saved.number("fun", most=math.inf), saved.number("evaluations", 0, 2**53)
-    return Tally(point, value, infeasibility, evaluations, saved.count("nit"))
+    bound = (
+        saved.number("bound", -math.inf, math.inf if infeasibility else value)
+        if "bound" in saved.entries
+        else -math.inf
+    )
+    return Tally(point, value, infeasibility, evaluations, saved.count("nit"), bound=bound)
 
 
 def read_usage(saved: Fields, usage: Usage) -> None:

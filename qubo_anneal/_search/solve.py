@@ -29,6 +29,7 @@ from .._runtime.workers import is_serial, mapping
 from .._settings.options import Options
 from .._steps.context import Context
 from .._types import Floats
+from .constant import constant_value
 from .loop import Search
 from .portfolio import warn_of_idle_options
 from .resume import Resumer
@@ -75,6 +76,7 @@ def unstarted(size: int, limits: Limits) -> OptimizeResult:
         dict.fromkeys(("nfev", "nit", "oracle_calls", "oracle_reads", "num_starts", "num_hits"), 0),
         x=np.full(size, math.nan),
         fun=math.nan,
+        bound=math.nan,
         success=False,
         status=int(Status.LONG_SET_UP),
         message=message,
@@ -99,6 +101,7 @@ def _solve(
     if not isinstance(parameters, Mapping):
         raise TypeError(f"sampler_params must be a dict of the sampler's keywords, not {parameters!r}")
     run = _new_run(model, conditions)
+    run.tally.bound = constant_value(model)
     usage = Usage()
     resumer = conditions.checkpoint and Resumer(conditions.checkpoint, run, usage, rng)
     saved = resumer and resumer.restore(model)
@@ -141,6 +144,7 @@ def _solve(
         resumer.close(search, result.status, result.message)
     result.update(
         feasible=not run.tally.infeasibility,
+        bound=run.shown_value(run.tally.bound),
         oracle_calls=usage.calls.total(),
         oracle_reads=usage.reads,
         samplers=dict(usage.calls),

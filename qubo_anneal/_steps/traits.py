@@ -151,13 +151,31 @@ def needs_exchanges(context: Context) -> bool:
     )
 
 
+def allows_linear_solves(context: Context) -> bool:
+    """Tell whether the model has constraints, and the options leave room for LPs and classical moves."""
+    model, options = context.model, context.options
+    is_wanted = options.leaves_annealing_open and options.restarts and num_free(context)
+    is_wanted = is_wanted and not options.changed.keys() & {"local_search", "population", "polish"}
+    return bool(is_wanted and (len(model.constraints) or model.soft))
+
+
+def is_mixed_linear(context: Context) -> bool:
+    """Tell whether the model is linear as it stands and has integers, so that LPs are its local solves."""
+    model, window = context.model, context.model.window
+    has_integers = (window.is_integer & (window.floor < window.ceiling)).any()
+    if not (has_integers and model.constraints.is_linear and allows_linear_solves(context)):
+        return False
+    return not has_count(context) and model.quadratic is not None and not model.quadratic.matrix.nnz
+
+
 def suits_local_solves(context: Context) -> bool:
     """Tell whether the model has constraints in algebra, for a solver that uses their derivatives."""
     model, options = context.model, context.options
     is_wanted = options.leaves_annealing_open and options.polish and options.restarts
     is_wanted = is_wanted and not options.changed.keys() & {"local_search", "population"}
     is_fit = model.is_algebraic and len(model.constraints) and num_free(context)
-    return bool(is_wanted and is_fit and is_general(context) and not is_integer_program(context))
+    is_served = is_integer_program(context) or is_mixed_linear(context)
+    return bool(is_wanted and is_fit and is_general(context) and not is_served)
 
 
 def is_tightly_constrained(context: Context) -> bool:

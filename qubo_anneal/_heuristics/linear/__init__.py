@@ -1,0 +1,1 @@
+"""Heuristics for models that are linear, or that can be made so."""

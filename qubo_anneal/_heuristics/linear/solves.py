@@ -1,0 +1,74 @@
+"""One call of HiGHS on a program, limited in seconds or in counted work."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from ..._types import Floats
+from .program import Program
+
+EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+# A neighbourhood is searched for points, so what only pays in a long proof is left out.
+BRIEF = {
+    "mip_rel_gap": 1e-6,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+_ITERATIONS_PER_CHECK = 100  # An LP has no checks to count, so its iterations are limited instead.
+_WORK_PER_STEP = 200_000  # Iterations times rows and columns, for about as long as a kernel's step.
+
+
+@dataclass(frozen=True)
+class Solved:
+    point: Floats | None = None
+    bound: float = -math.inf  # No point of the program is lower. It is infinite if there is none at all.
+    is_finished: bool = False  # The point is optimal, or there is none.
+    is_error: bool = False
+    steps: float = 1.0  # The work that it took, counted and not timed.
+
+
+def solve(
+    program: Program,
+    errors: Counter[str],
+    seconds: float,
+    effort: float = math.inf,
+    start: Floats | None = None,
+    **options: Any,
+) -> Solved:
+    """``effort`` counts the times that HiGHS checks its limits: about once for each node or round of cuts."""
+    from ..._local.highs import HighsModel
+
+    limits, bounds = (program.row_lower, program.row_upper), (program.lower, program.upper)
+    model, is_mixed = (
+        HighsModel(program.costs, program.matrix, limits, bounds, errors),
+        program.is_integer.any(),
+    )
+    model.set_integers(np.flatnonzero(program.is_integer))
+    checks = count()
+    if is_mixed and effort < math.inf:
+        model.highs.cbMipInterrupt.subscribe(lambda event: next(checks) > effort and event.interrupt())
+    elif effort < math.inf:
+        options["simplex_iteration_limit"] = int(min(_ITERATIONS_PER_CHECK * effort, 2**30))
+    if is_mixed and start is not None:
+        model.set_start(start)
+    outcome = model.run(seconds, **options)
+    if outcome.is_error:
+        return Solved(is_error=True)
+    info, bound = model.highs.getInfo(), -math.inf
+    if outcome.is_infeasible:
+        bound = math.inf
+    elif is_mixed and math.isfinite(info.mip_dual_bound):
+        bound = info.mip_dual_bound + program.offset
+    elif outcome.is_optimal and outcome.point is not None:
+        bound = program.value(outcome.point)
+    work = max(info.simplex_iteration_count, 0) * (program.size + len(program.row_lower))
+    steps = 1 + work / _WORK_PER_STEP + next(checks) / 10
+    return Solved(outcome.point, bound, outcome.is_optimal or outcome.is_infeasible, False, steps)

@@ -5,7 +5,9 @@ from scipy import sparse
 
 from .._types import Bools, Floats
 
-_ROUNDING = 1e-12  # of the size of a row's terms, which is left to spare
+# This share of a row's terms is left to spare. It is well within the tolerance for rounding, because a
+# variable that the rows pin down is set from these bounds.
+_ROUNDING = 1e-15
 
 
 class Propagator:

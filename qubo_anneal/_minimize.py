@@ -99,6 +99,8 @@ def minimize(
         ``nit``, ``feasible``, ``maxcv`` (the largest constraint violation), ``oracle_calls``,
         ``oracle_reads``, ``samplers`` (the calls that each answered), ``qpu_seconds`` and ``error``.
         ``num_hits`` of ``num_starts`` searches from fresh starts reached ``fun``.
+        No feasible point is better than ``bound``, which is infinite unless the model is linear or can be
+        made so. A run stops once ``fun`` reaches it.
         ``statistics`` says what each heuristic did, ``history`` has (seconds, value, heuristic) for each new
         best point, and ``pool`` the distinct good points, best first, each with ``x``, ``fun``, ``finder``.
         If the function is noisy, ``noise`` is its deviation, and ``fun`` a mean with the error ``fun_error``.

@@ -18,7 +18,7 @@ class Arm(Protocol):
 
     name: str
     share: float
-    opening: int
+    opening: float
 
     def urgency(self) -> float: ...
 

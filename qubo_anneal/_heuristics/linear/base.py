@@ -15,6 +15,7 @@ _NAMES: set[str] = set()
 
 
 class LinearHeuristic(Heuristic):
+    opening = 0.01  # One turn opens it, however urgent it is.
     uses_relaxation = False
     opens_small_models = False  # Branch and bound may solve one before any kernel need be compiled.
 

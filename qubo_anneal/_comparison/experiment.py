@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -108,10 +108,10 @@ class _Experiment:
         seeds: list[int],
         cap: float,
     ) -> None:
-        self._minimize = partial(minimize, objective, bounds, **keywords)
+        self._minimize: Callable[..., Any] = partial(minimize, objective, bounds, **keywords)
         self._options = read_options("compare", {k: v for k, v in keywords.items() if k in OPTIONS})
         self._maximize = bool(keywords.get("maximize") or getattr(objective, "maximize", False))
-        self._max_time = keywords.get("max_time")
+        self._max_time: Any = keywords.get("max_time")
         self._entrants, self._seeds, self._cap = entrants, seeds, cap
         self._reservoir, self._charged = Reservoir(), 0.0
         self._replays: dict[str, Replay] = {}

@@ -41,7 +41,7 @@ class Reservoir:
 
     def offer(self, call: SamplerCall) -> None:
         self._offered += 1
-        if (place := self._rng.integers(self._offered)) >= self._room:
+        if (place := int(self._rng.integers(self._offered))) >= self._room:
             return
         asked = call.question._polynomials
         agent = self._rng.integers(call.agents.start, call.agents.stop)

@@ -50,11 +50,11 @@ class Comparison:
     ) -> None:
         self.runs, self.maximize, self.qpu_seconds, self.is_complete = runs, maximize, qpu_seconds, not stop
         self._labels, self._stop = labels, stop
-        self._questions = {
+        self._questions: dict[str, Any] = {
             "kinds": dict(Counter(question.kind for question in questions)),
             "bits": [question.polynomial.monomials.dimension for question in questions],
         }
-        self.samplers = {
+        self.samplers: dict[str, dict[str, Any]] = {
             label: self._figures(label) | {"replay": _replayed(label, replays)} for label in labels
         }
         self.notes = list(self._notes(is_timed))

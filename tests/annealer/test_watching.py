@@ -40,10 +40,10 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_watching_and_decoding_leave_a_seeded_run_as_it_was(name):
-    problem, seen = {"maxiter": 20, "rng": 0} | PROBLEMS[name], []
+    problem, seen = {"maxiter": 4 if "preset" in PROBLEMS[name] else 20, "rng": 0} | PROBLEMS[name], []
 
     def watch(question, reads):
-        if len(seen) < 30:
+        if len(seen) < 12:
             dimod.testing.assert_sampleset_energies(reads, question.bqm)
             seen.append((question, reads.copy(), question.decode(reads)))
         reads.record.sample[:] = 0

@@ -26,7 +26,7 @@ _SHARE = 0.25  # of the time that the run has left
 
 
 @dataclass(frozen=True)
-class Placement:
+class QubitAssignment:
     """One job's qubits, each with the spin that it stands for and the copy that it belongs to."""
 
     qubits: Ints
@@ -71,7 +71,7 @@ class Embedder:
 
     def placement(
         self, pieces: Pieces, wanted: Bools, embedding: Embedding | None, reads: int, rng: np.random.Generator
-    ) -> Placement:
+    ) -> QubitAssignment:
         """Place as many of the ``wanted`` pieces as fit in one job, the largest first."""
         if len(self._last_job) != pieces.model_size:
             self._last_job = np.zeros(pieces.model_size)
@@ -87,12 +87,12 @@ class Embedder:
         self._last_job[pieces.variables[placement.spins]] = self._jobs
         return placement
 
-    def _unembedded(self, pieces: Pieces, numbers: Ints, rng: np.random.Generator) -> Placement:
+    def _unembedded(self, pieces: Pieces, numbers: Ints, rng: np.random.Generator) -> QubitAssignment:
         """For a sampler that takes any graph up to a size."""
         most, members = self._chip.most_variables, self._members(pieces, rng)
         fitting = max(1, np.searchsorted(np.cumsum(pieces.sizes[numbers]), most, side="right"))
         spins = np.concatenate([members[piece] for piece in numbers[:fitting]])[:most]
-        return Placement(np.arange(len(spins)), spins, np.zeros_like(spins), "none")
+        return QubitAssignment(np.arange(len(spins)), spins, np.zeros_like(spins), "none")
 
     def _embedded(
         self,
@@ -102,7 +102,7 @@ class Embedder:
         embedding: Embedding | None,
         most_copies: int,
         rng: np.random.Generator,
-    ) -> Placement:
+    ) -> QubitAssignment:
         spin_at, copy_at = np.full(len(hardware), -1), np.full(len(hardware), -1)
         unused, allocator = list(embedding.copies if embedding else ()), None
         # A cached embedding seldom leaves room for a clique, and a search for one takes seconds.
@@ -135,7 +135,7 @@ class Embedder:
                 f"{self._chip.name} has too few couplers to hold a model; choose another sampler"
             )
         method = embedding.method if embedding else "cliques" if allocator else "growth"
-        return Placement(qubits, spin_at[qubits], copy_at[qubits], method)
+        return QubitAssignment(qubits, spin_at[qubits], copy_at[qubits], method)
 
     def _members(self, pieces: Pieces, rng: np.random.Generator) -> list[Ints]:
         """Return the spins of each piece, those that have waited longest first."""

@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import positive_number
 from ..._types import Floats, Ints
 from ..chip import Chip
-from ..embedding.embedder import Placement
+from ..embedding.embedder import QubitAssignment
 from ..embedding.hardware import edge_keys
 from ..embedding.pieces import Pieces, Qubo
 from .settings import Settings
@@ -25,7 +25,7 @@ _INSIDE = 1 - 1e-9  # so that rounding cannot take a bias out of its range
 class Packing:
     """The model for one placement. Each chain is one spin in one copy; absent spins count as bit 0."""
 
-    def __init__(self, chip: Chip, pieces: Pieces, placement: Placement, settings: Settings) -> None:
+    def __init__(self, chip: Chip, pieces: Pieces, placement: QubitAssignment, settings: Settings) -> None:
         self._chip, self._settings, self.method = chip, settings, placement.method
         self.pieces = np.unique(pieces.piece_of[placement.spins])
         is_here = np.isin(pieces.piece_of, self.pieces)

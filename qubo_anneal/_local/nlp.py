@@ -8,6 +8,7 @@ import numpy as np
 from .._model.model import Model
 from .._objectives.derivatives import Expansion, Pattern, distinct_entries
 from .._objectives.differences import differences
+from .._objectives.quadratic import QuadraticObjective
 from .._runtime.run import Run
 from .._types import Floats, Ints
 
@@ -17,7 +18,9 @@ class Evaluator:
 
     def __init__(self, model: Model, run: Run) -> None:
         self.model, self._run = model, run
-        functions, rows = model.objective.functions, model.constraints.algebraic
+        # Matrix products are far quicker than a dense quadratic's terms.
+        self._quadratic = model.objective if isinstance(model.objective, QuadraticObjective) else None
+        functions, rows = None if self._quadratic else model.objective.functions, model.constraints.algebraic
         self._objective = functions.derivatives if functions else None
         self._rows = rows.derivatives if len(rows) else None
         self._point: Floats = np.full(model.size, np.nan)
@@ -28,10 +31,18 @@ class Evaluator:
     def hessian_entries(self) -> tuple[Pattern, Ints] | None:
         """The pattern of the Lagrangian's Hessian and the place of each part's entries; None if unknown."""
         patterns: list[Any] = [part.hessian_pattern for part in (self._objective, self._rows) if part]
+        patterns += [self._constant_hessian[0]] if self._quadratic else []
         if not self.model.is_algebraic or None in patterns:
             return None
         rows, cols = np.hstack(patterns)
         return distinct_entries(rows, cols, self.model.size)
+
+    @cached_property
+    def _constant_hessian(self) -> tuple[Pattern, Floats]:
+        assert self._quadratic is not None
+        matrix = self._quadratic.form.matrix
+        rows, cols = np.tril(matrix).nonzero()
+        return (rows, cols), 2 * matrix[rows, cols]
 
     def move_to(self, point: Floats) -> None:
         if np.array_equal(point, self._point):
@@ -50,6 +61,8 @@ class Evaluator:
         point, run = self._point, self._run
         if self._objective and (own := self._expansions[0]):
             return np.bincount(self._objective.jacobian_pattern[1], own.jacobian, len(point)).astype(float)
+        if self._quadratic:
+            return self._quadratic.gradients(point[None])[0]
         if run.objective.has_gradient:
             return run.value_and_gradient(point)[1]
         steps = 6e-6 * np.minimum(upper - lower, np.maximum(np.abs(point), 1.0))
@@ -60,13 +73,14 @@ class Evaluator:
         probed = [prober.values(point[None])[0] for prober in constraints.probers]
         return np.concatenate([constraints.matrix @ point, own.values if own else [], *probed])
 
-    def slopes(self) -> Floats:
+    def jacobian_entries(self) -> Floats:
         return self.model.constraints.slopes(self._point, self._expansions[1])
 
     def hessian(self, weight: float, multipliers: Floats) -> Floats:
         assert self.hessian_entries is not None
         weights = np.array([weight]), multipliers[self.model.constraints.num_linear :]
         parts = [own.hessian(w) for own, w in zip(self._expansions, weights, strict=True) if own]
+        parts += [weight * self._constant_hessian[1]] if self._quadratic else []
         pattern, places = self.hessian_entries
         return np.bincount(places, np.concatenate(parts), len(pattern[0]))
 
@@ -94,14 +108,20 @@ class ReducedNLP:
         self._is_kept[: constraints.num_linear] &= ~evaluator.model.propagator.redundant(lower, upper)
         self.rows = np.flatnonzero(self._is_kept)
         self.row_lower, self.row_upper = constraints.lower[self.rows], constraints.upper[self.rows]
-        places, self._slopes = is_free.cumsum() - 1, np.flatnonzero(is_free[cols] & self._is_kept[rows])
-        self.jacobian_pattern = (self._is_kept.cumsum() - 1)[rows[self._slopes]], places[cols[self._slopes]]
-        self._slope_units, self.hessian_pattern = units[cols[self._slopes]], None
+        places, self._jacobian_entries = (
+            is_free.cumsum() - 1,
+            np.flatnonzero(is_free[cols] & self._is_kept[rows]),
+        )
+        self.jacobian_pattern = (
+            (self._is_kept.cumsum() - 1)[rows[self._jacobian_entries]],
+            places[cols[self._jacobian_entries]],
+        )
+        self._jacobian_units, self.hessian_pattern = units[cols[self._jacobian_entries]], None
         if evaluator.hessian_entries:
             first, second = evaluator.hessian_entries[0]
-            self._bends = np.flatnonzero(is_free[first] & is_free[second])
-            self.hessian_pattern = places[first[self._bends]], places[second[self._bends]]
-            self._bend_units = (units[first] * units[second])[self._bends]
+            self._hessian_entries = np.flatnonzero(is_free[first] & is_free[second])
+            self.hessian_pattern = places[first[self._hessian_entries]], places[second[self._hessian_entries]]
+            self._hessian_units = (units[first] * units[second])[self._hessian_entries]
         self._last = b""
 
     def point(self, x: Floats) -> Floats:
@@ -119,10 +139,13 @@ class ReducedNLP:
         return self._at(x).rows()[self.rows]
 
     def jacobian(self, x: Floats) -> Floats:
-        return self._at(x).slopes()[self._slopes] * self._slope_units
+        return self._at(x).jacobian_entries()[self._jacobian_entries] * self._jacobian_units
 
     def hessian(self, x: Floats, weight: float, multipliers: Floats) -> Floats:
-        return self._at(x).hessian(weight, self.all_multipliers(multipliers))[self._bends] * self._bend_units
+        return (
+            self._at(x).hessian(weight, self.all_multipliers(multipliers))[self._hessian_entries]
+            * self._hessian_units
+        )
 
     def all_multipliers(self, multipliers: Floats) -> Floats:
         padded = np.zeros(len(self._is_kept))

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._local.solver import ROUGH
-from ..._local.sparse import SolverOptions
+from ..._local.solver import ROUGH, SolverOptions
 from ..._runtime.checkpoint import Fields
 from ..._runtime.pool import PATIENCE
 from ..._settings.tuning import SMALL_MODEL

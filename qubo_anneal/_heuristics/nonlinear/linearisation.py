@@ -31,7 +31,7 @@ class Tangent:
         constraints, own = shared.model.constraints, shared.solver.evaluator
         first = 0 if has_all_rows else constraints.num_linear
         own.move_to(point)
-        rows = sparse.csr_array((own.slopes(), constraints.pattern), (len(constraints), len(point)))
+        rows = sparse.csr_array((own.jacobian_entries(), constraints.pattern), (len(constraints), len(point)))
         gradient = sparse.csr_array(own.gradient(*shared.ranges)[None])
         slopes = sparse.vstack([rows[first:], gradient], "csr")
         slopes.data = np.clip(slopes.data, -_STEEPEST, _STEEPEST) * (np.abs(slopes.data) > _FLATTEST)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._local.solver import ROUGH
-from ..._local.sparse import SolverOptions, SparseSolver
+from ..._local.solver import ROUGH, SolverOptions
+from ..._local.sparse import SparseSolver
 from ..._model.natural_bounds import natural_bounds
 from ..._model.propagation import crossed
 from ..._runtime.checkpoint import Fields
@@ -71,6 +71,9 @@ class Subproblems:
             if not found.violation or rng.random() > tuning.SECOND_OPINION_ODDS:
                 return found
         barrier = tuning.WARM_BARRIER if is_warm else None
+        method = replace(
+            method, by_uno=rng.random() < tuning.UNO_ODDS, is_damped=rng.random() < tuning.DAMPING_ODDS
+        )
         other = self._descend(start, ranges, rng, replace(method, iterations=iterations, barrier=barrier))
         return found if found and found.beats(other) else other
 

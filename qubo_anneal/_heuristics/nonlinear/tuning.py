@@ -35,6 +35,8 @@ LONG_SOLVE = 200  # the same from a fresh start
 WARM_BARRIER = 1e-3  # keeps the interior-point method near its start
 WARM_ODDS = 0.65  # of staying near a start that is good; leaving it finds other minima
 SCALING_ODDS, STEEPNESS = 0.8, (2.0, 20.0)  # see SolverOptions
+DAMPING_ODDS = 0.4  # Fitted dynamics need damped steps, and concave costs stall under them.
+UNO_ODDS = 0.15  # It takes twice as long, but solves some models that our own method does not.
 WHOLE = 1e-4  # a relaxed integer this close to a whole number counts as one
 NEARLY_FEASIBLE = 1e-5  # of the rows' spread: a relaxation with less violation is worth going on from
 

@@ -34,7 +34,7 @@ _IGNORED = ("wantsol",)  # the .sol file is always written
 _ENVIRONMENT = ("qubo-anneal_options", "qubo_anneal_options")
 _SETTING = re.compile(r"""([^\s=]+)\s*=?\s*(?:"([^"]*)"|'([^']*)'|(\S*))""")
 
-# AMPL's result codes. Those below 300 claim an optimum or that there is no point, which we cannot prove.
+# AMPL's result codes. Callers test for 400, so a point that is proved optimal has that code too.
 _UNBOUNDED, _UNBOUNDED_WITHOUT_POINT = 300, 350
 _FEASIBLE, _FEASIBLE_BEFORE_FAILURE = 400, 420
 _NONE_FOUND, _FAILED = 470, 500  # Pyomo loads no point under 500
@@ -85,7 +85,8 @@ def _outcome(result: Any) -> tuple[int, str]:
     from .._runtime.run import Status
 
     reason = " ".join(result.message.split())  # an empty line would end the message
-    found = f"effort or {_FEASIBLE_WORDS} with objective {result.fun:.12g}, not proved optimal; {reason}"
+    proof = "" if result.bound == result.fun else ", not proved optimal"
+    found = f"effort or {_FEASIBLE_WORDS} with objective {result.fun:.12g}{proof}; {reason}"
     if result.status == Status.FAILED:
         has_point = result.feasible and math.isfinite(result.fun)
         return (_FEASIBLE_BEFORE_FAILURE, f"failed before the {found}") if has_point else (_FAILED, reason)

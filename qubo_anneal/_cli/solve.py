@@ -3,6 +3,7 @@
 import argparse
 import csv
 import io
+import math
 import sys
 import time
 from pathlib import Path
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 SUMMARY = "Find a good point of a model in an .lp, MPS, .nl or .cqm file."
 
-_FIELDS = "fun success feasible status message maxcv nfev nit oracle_calls samplers qpu_seconds"
+_FIELDS = "fun bound success feasible status message maxcv nfev nit oracle_calls samplers qpu_seconds"
 _MOST_SHOWN = 40
 _LEAST_SHARE = 0.5  # of --max-time, for the search: starting Python alone would use up a short budget
 
@@ -98,7 +99,8 @@ def _report(model: "AlgebraicModel", point: dict[str, float], result: Any) -> st
     if len(shown) > _MOST_SHOWN:
         shown = [(name, value) for name, value in shown if value][:_MOST_SHOWN]
     label = "best found" if result.feasible else "infeasible"
-    rows = [(label, result.fun), *([("violation", result.maxcv)] if result.maxcv else []), *shown]
+    bound = [("proved bound", result.bound)] if math.isfinite(result.bound) else []
+    rows = [(label, result.fun), *bound, *([("violation", result.maxcv)] if result.maxcv else []), *shown]
     width = max(len(name) for name, _ in rows)
     lines = [f"{name:<{width}}  {value: .12g}" for name, value in rows]
     if hidden := len(point) - len(shown):

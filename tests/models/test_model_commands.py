@@ -1,6 +1,7 @@
 """``qubo-anneal solve``, and the AMPL protocol as Pyomo speaks it."""
 
 import csv
+import gzip
 import io
 import json
 import os
@@ -69,6 +70,14 @@ def test_json_a_target_in_the_models_sense_and_a_checkpoint(capsys):
     assert (result["x"], result["fun"], result["status"]) == ({"chairs": 8, "tables": 3}, 51, 1)
     assert main([*command, "--maxfun", "1"]) == 0  # one evaluation could not find it afresh
     assert json.loads(capsys.readouterr().out)["fun"] == 51
+
+
+def test_a_compressed_mps_file_with_its_proved_bound(capsys):
+    text = "OBJSENSE MAX\nROWS\n N z\n L c\nCOLUMNS\n x z 3 c 2\n y z 4 c 3\nRHS\n c 7\n"
+    Path("m.mps.gz").write_bytes(gzip.compress(f"{text}BOUNDS\n UI x 2\n UI y 9\nENDATA".encode()))
+    assert main(["solve", "m.mps.gz", *QUICK]) == 0
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert lines[1:5] == ["best found 10", "proved bound 10", "x 2", "y 1"]
 
 
 def test_no_feasible_point_is_exit_code_1(capsys):

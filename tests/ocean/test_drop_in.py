@@ -14,6 +14,7 @@ from dwave.system import LeapHybridCQMSampler, LeapHybridDQMSampler, LeapHybridS
 
 import qubo_anneal as qa
 from qubo_anneal._qpu import client
+from qubo_anneal._search.sampler import searches
 
 QUICK = {"maxiter": 10, "seed": 0}
 BQM = dimod.generators.gnp_random_bqm(list("abcdefghij"), 0.7, "SPIN", random_state=1)
@@ -71,9 +72,12 @@ def test_every_form_of_a_bqm():
     assert ising.first.energy + BQM.offset == pytest.approx(LEAST)
 
 
-def test_a_positional_time_limit_and_the_timings(monkeypatch):
-    from qubo_anneal._search.sampler import searches
+def test_a_bias_that_is_no_number_is_refused():
+    with pytest.raises(ValueError, match="NaN or infinite"):
+        qa.HypercubeSampler().sample_qubo({(0, 1): np.nan})
 
+
+def test_a_positional_time_limit_and_the_timings(monkeypatch):
     limits, solve = [], searches.solve
     monkeypatch.setattr(
         searches, "solve", lambda *args: limits.append(args[3].limits.max_time) or solve(*args)

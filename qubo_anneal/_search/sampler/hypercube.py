@@ -184,7 +184,9 @@ class HypercubeSampler(dimod.ComposedSampler):
         self, bqm: dimod.BinaryQuadraticModel, started: float, keywords: dict[str, Any]
     ) -> dimod.SampleSet:
         reject_unknown("sample of a BQM", keywords, RUN_KEYWORDS)
-        cqm = dimod.ConstrainedQuadraticModel.from_bqm(dimod.BinaryQuadraticModel(bqm, dtype=np.float64))
+        if bqm.variables and not np.isfinite(float(bqm.energy(dict.fromkeys(bqm.variables, 1)))):
+            raise ValueError("the BQM has a bias that is NaN or infinite; replace it")
+        cqm = dimod.ConstrainedQuadraticModel.from_bqm(bqm.copy())  # dimod cannot convert a view.
         keywords["initial_states"] = in_vartype(keywords.get("initial_states"), bqm.vartype)
         rows, results = self._search_cqm(cqm, started, keywords)
         sampleset = dimod.SampleSet.from_samples_bqm((rows.astype(np.int8), cqm.variables), bqm)

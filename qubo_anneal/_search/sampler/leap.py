@@ -26,7 +26,7 @@ PROBLEM_TYPES = ("bqm", "cqm", "dqm")
 
 # Leap's own least limits, which programs rely on for a search of some length.
 _LEAST_BQM_SECONDS, _LEAST_SECONDS = 3.0, 5.0
-_SECONDS_PER_BIAS = 2e-5  # several times what setting up takes, so that most of the limit is search
+_SECONDS_PER_BIAS = 5e-6  # Setting up takes about a fifth of this, so most of the limit is search.
 
 
 def take_configuration(options: dict[str, Any], child: Any) -> dict[str, Any]:

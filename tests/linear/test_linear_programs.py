@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 
 from qubo_anneal._heuristics.linear.jumper import Jumper
 from qubo_anneal._heuristics.linear.linearisation import linearise
-from qubo_anneal._heuristics.linear.neighbourhoods import KINDS, Situation
+from qubo_anneal._heuristics.linear.neighbourhoods import Situation, crossover, rins
 from qubo_anneal._heuristics.linear.paused_tree import PausedTree, can_pause
 from qubo_anneal._heuristics.linear.precedences import find_precedences
 from qubo_anneal._heuristics.linear.program import Program
@@ -163,13 +163,13 @@ def test_rows_that_are_no_differences_have_no_precedence_graph():
     assert find_precedences(program_of([1, -1, 0], [[1, -1, 10]], 2, np.inf, bounds)) is None
 
 
-@pytest.mark.parametrize("name", ["rins", "crossover"])
-def test_guided_neighbourhoods_free_the_differences_first(name):
+@pytest.mark.parametrize("rank", [rins, crossover])
+def test_guided_neighbourhoods_free_the_differences_first(rank):
     rng = np.random.default_rng(0)
     program = planted(rng)
     point = solve(program, Counter(), np.inf).point.round()
     other = point + np.isin(np.arange(program.size), [3, 17])
-    ranks = KINDS[name].rank(Situation(program, program.is_integer, point, other, other, rng))
+    ranks = rank(Situation(program, program.is_integer, ~program.is_integer, point, other, other, rng))
     assert set(np.argsort(ranks)[:2]) == {3, 17}
 
 

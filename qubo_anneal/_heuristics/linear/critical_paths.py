@@ -53,9 +53,13 @@ class CriticalPaths(LinearHeuristic):
         else:
             left = (clock.steps or math.inf) - self.context.run.tally.nit
             self._length = min(tuning.FIRST_ANNEAL_STEPS * growth, max(1, left // 2))
-        if self._freezing:
+        if turn.number and self._least == math.inf:  # Its deadlines are too tight to be met in passing.
+            self._heats = tuning.HEEDLESS, tuning.HEEDLESS
+        elif self._freezing:
             hottest = min(tuning.ABOVE_FREEZING * self._freezing, tuning.HOTTEST)
             self._heats = hottest, tuning.BELOW_FREEZING / tuning.ABOVE_FREEZING * hottest
+        else:
+            self._heats = tuning.HOTTEST, tuning.COLDEST
         precedences, incumbent = sequencer.precedences, self.view.incumbent()
         start = precedences.ordered_start(turn.rng) if incumbent is None else precedences.nodes_of(incumbent)
         sequencer.nodes, self._least, self._is_stuck = start, math.inf, False
@@ -74,7 +78,7 @@ class CriticalPaths(LinearHeuristic):
         # The first step's best point is mostly the start, which says nothing of this anneal.
         value = self.program.value(found)
         if turn.step and value < self._least:
-            self._least, self._freezing = value, heat
+            self._least, self._freezing = value, heat if hottest > coldest else 0.0
         if run.tally.infeasibility or value * self.view.linearisation.cost_unit < run.tally.fun:
             self.view.offer(found)
 

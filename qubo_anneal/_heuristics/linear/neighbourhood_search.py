@@ -13,13 +13,13 @@ from ..._steps.heuristic import Turn
 from ..._types import Bools, Floats
 from . import tuning
 from .base import LinearHeuristic
-from .neighbourhoods import KINDS, Kind, Situation
+from .neighbourhoods import KINDS, Situation
 from .program import largest_entries
 from .solves import BRIEF, Solved, solve
 
-_NAMES = list(KINDS)
+_EASY_SHARE = 0.3  # A solve that needed less of its limit than this makes the next grow faster.
 _MEMORY = 0.85  # A kind's earlier gains and efforts keep this weight after each of its solves.
-_SOLVES_PER_TURN, _TURN_SHARE = 2, 0.025
+_TURN_SHARE, _SOLVES_PER_TURN = 0.025, 2  # A turn takes this share of max_time, or else this many solves.
 
 
 class MipNeighbourhoods(LinearHeuristic):
@@ -57,22 +57,19 @@ class MipNeighbourhoods(LinearHeuristic):
         view, pool, rng = self.view, self.context.pool, turn.rng
         self._relax()
         began, peers = time.perf_counter(), pool.feasible() or list(pool)
-        parent = rng.choice([each for each in peers if not peers[0].beats(each)])  # type: ignore[arg-type]
+        parent = peers[rng.integers(sum(not peers[0].beats(each) for each in peers))]
         others = [each for each in peers if each is not parent]
         other = view.lifted(others[rng.integers(len(others))].point) if others else None
-        situation = Situation(
-            self.program, view.is_decision, view.lifted(parent.point), self._relaxed, other, rng
-        )
+        points = view.lifted(parent.point), self._relaxed, other
+        situation = Situation(self.program, view.is_decision, view.is_follower, *points, rng)
         index = self._choose(situation)
+        self._records = self._records.copy()  # A checkpoint may hold the old array.
         solved = self._search(situation, self._free(index, situation), parent)
 
-        sizes, solves, gains, efforts = self._records = self._records.copy()
-        growth = 1 + max(tuning.GROWTH / math.sqrt(1 + solves[index]), tuning.LEAST_GROWTH)
-        odds = sizes[index] / (1 - sizes[index]) * (growth if solved.is_finished else 1 / growth)
-        sizes[index], solves[index] = np.clip(odds / (1 + odds), 1e-6, 0.99), solves[index] + 1
-        gains[index] = _MEMORY * gains[index] + pool[0].beats(parent)
-        effort = time.perf_counter() - began if self.context.clock.is_timed else solved.steps
-        efforts[index] = _MEMORY * efforts[index] + effort
+        is_timed = self.context.clock.is_timed
+        effort = time.perf_counter() - began if is_timed else solved.steps
+        is_easy = solved.is_finished and effort < (view.brief_limits()[0] if is_timed else 10) * _EASY_SHARE
+        self._learn(index, solved.is_finished, is_easy, pool[0].beats(parent), effort)
         self.step_cost += (solved.steps - self.step_cost) / (turn.step + 1)
 
     def save(self) -> dict[str, Any]:
@@ -98,34 +95,36 @@ class MipNeighbourhoods(LinearHeuristic):
 
     def _choose(self, situation: Situation) -> int:
         """Return a kind that has not been tried, or else draw one by its gains for its effort."""
-        point, is_decision = situation.point, situation.is_decision
-        is_sparse = 0 < np.count_nonzero(point[is_decision]) < is_decision.sum() / 3
-        is_moot = {
-            "rins": situation.relaxed is None,
-            "crossover": situation.other is None,
-            **dict.fromkeys(("value window", "some followers"), self.view.is_follower.sum() < 4),
-            **dict.fromkeys(("rebuild near", "rebuild at random"), not is_sparse),
-        }
-        usable = np.flatnonzero([not is_moot.get(name) for name in _NAMES])
+        usable = np.flatnonzero([kind.suits(situation) for kind in KINDS])
         _, solves, gains, efforts = self._records[:, usable]
         if not solves.all():
             return int(usable[solves.argmin()])
         return int(usable[(situation.rng.gamma(0.5 + gains) / (efforts + efforts.mean())).argmax()])
 
     def _free(self, index: int, situation: Situation) -> Bools:
-        kind: Kind = KINDS[_NAMES[index]]
-        ranked = np.flatnonzero(situation.is_decision & ((situation.point != 0) | (not kind.rebuilds)))
-        if not self._records[0, index]:
-            self._records = self._records.copy()
-            density = len(ranked) / situation.is_decision.sum()
-            self._records[0, index] = min(tuning.FIRST_SHARE, tuning.FIRST_SIZE * density**0.75 / len(ranked))
-        count = max(2, round(self._records[0, index] * len(ranked)))
+        kind, sizes = KINDS[index], self._records[0]
+        ranked = np.flatnonzero(kind.scope(situation))
+        if not sizes[index]:  # It starts where the last kind of the same scope has got to.
+            known = [
+                size for size, each in zip(sizes, KINDS, strict=True) if size and each.scope is kind.scope
+            ]
+            count = tuning.FIRST_SIZE * (len(ranked) / situation.is_decision.sum()) ** 0.75
+            sizes[index] = known[-1] if known else min(tuning.FIRST_SHARE, count / len(ranked))
+        order = np.argsort(kind.rank(situation)[ranked], kind="stable")
         is_free = self.program.lower < self.program.upper
-        is_free[ranked[np.argsort(kind.rank(situation)[ranked], kind="stable")[count:]]] = False
+        is_free[ranked[order[max(2, round(sizes[index] * len(ranked))) :]]] = False
         return is_free
 
+    def _learn(self, index: int, is_finished: bool, is_easy: bool, has_gained: bool, effort: float) -> None:
+        size, solves, gains, efforts = self._records[:, index]
+        growth = 1 + max(tuning.GROWTH / math.sqrt(1 + solves), tuning.LEAST_GROWTH)
+        odds = size / (1 - size) * growth ** (1 if is_easy else 0.5 if is_finished else -1)
+        size = np.clip(odds / (1 + odds), 1e-6, 0.99)
+        self._records[:, index] = size, solves + 1, _MEMORY * gains + has_gained, _MEMORY * efforts + effort
+
     def _search(self, situation: Situation, is_free: Bools, parent: Solution) -> Solved:
-        program, start = self.program, situation.point
+        is_wide = self.view.is_follower & (self.program.upper - self.program.lower > tuning.WIDE_RANGE)
+        program, start = self.program.relaxed(is_wide), situation.point
         if parent.violation:
             rows = program.broken(start)
             weights = situation.rng.uniform(0.5, 1.5, len(rows)) / largest_entries(program.matrix)[rows]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,7 @@ from .program import Program
 class Situation:
     program: Program
     is_decision: Bools
+    is_follower: Bools
     point: Floats
     relaxed: Floats | None  # The minimum of the LP relaxation.
     other: Floats | None  # Another point of the pool.
@@ -67,14 +69,13 @@ def crossover(situation: Situation) -> Floats:
 
 def value_window(situation: Situation) -> Floats:
     """Free the decisions whose rows hold only followers with values near one, such as a span of time."""
-    is_follower = ~situation.is_decision & (situation.program.lower < situation.program.upper)
-    centre = situation.rng.choice(situation.point[is_follower])
-    return _by_followers(situation, np.abs(situation.point - centre) * is_follower)
+    centre = situation.rng.choice(situation.point[situation.is_follower])
+    return _by_followers(situation, np.abs(situation.point - centre) * situation.is_follower)
 
 
 def some_followers(situation: Situation) -> Floats:
     """Free all the decisions that share a row with a few followers, such as one item's place in an order."""
-    return _by_followers(situation, np.where(situation.is_decision, -np.inf, -situation.noise()), -1.0)
+    return _by_followers(situation, np.where(situation.is_follower, -situation.noise(), -np.inf), -1.0)
 
 
 def _differences_first(situation: Situation, other: Floats) -> Floats:
@@ -91,22 +92,51 @@ def _by_followers(situation: Situation, scores: Floats, sign: float = 1.0) -> Fl
     return sign * np.nan_to_num(of_columns, neginf=-2.0) + 1e-9 * situation.noise()
 
 
-@dataclass(frozen=True)
-class Kind:
+def _decisions(situation: Situation) -> Bools:
+    return situation.is_decision
+
+
+def _support(situation: Situation) -> Bools:
+    """Every decision at zero stays free, so part of the solution is taken out and rebuilt.
+
+    That suits assignments and routes, whose rows then fix most of those zeros.
+    """
+    return situation.is_decision & (situation.point != 0)
+
+
+def _followers_too(situation: Situation) -> Bools:
+    """Followers are held as well, which keeps the LP small. Those with a cost stay free to show a gain."""
+    return situation.is_decision | (situation.is_follower & (situation.program.costs == 0))
+
+
+def _is_sparse(situation: Situation) -> bool:
+    return bool(0 < _support(situation).sum() < situation.is_decision.sum() / 3)
+
+
+def _has_followers(situation: Situation) -> bool:
+    return bool(situation.is_follower.sum() > 3)
+
+
+def _has_many_followers(situation: Situation) -> bool:
+    return bool(_followers_too(situation).sum() > 2 * situation.is_decision.sum() + 500)
+
+
+class Kind(NamedTuple):
     rank: Callable[[Situation], Floats]
-    # If so, every decision at zero stays free, and only the others are ranked: part of the solution is taken
-    # out and rebuilt. That suits assignments and routes, where the rows then fix most of those zeros.
-    rebuilds: bool = False
+    scope: Callable[[Situation], Bools] = _decisions  # These compete to be freed. The rest are free anyway.
+    suits: Callable[[Situation], bool] = lambda _: True
 
 
-KINDS = {
-    "rins": Kind(rins),
-    "constraint graph": Kind(constraint_graph),
-    "rebuild near": Kind(variable_graph, rebuilds=True),
-    "variable graph": Kind(variable_graph),
-    "rebuild at random": Kind(at_random, rebuilds=True),
-    "value window": Kind(value_window),
-    "crossover": Kind(crossover),
-    "some followers": Kind(some_followers),
-    "random": Kind(at_random),
-}
+KINDS = (
+    Kind(rins, suits=lambda situation: situation.relaxed is not None),
+    Kind(constraint_graph),
+    Kind(variable_graph, _support, _is_sparse),
+    Kind(variable_graph, _followers_too, _has_many_followers),
+    Kind(variable_graph),
+    Kind(at_random, _support, _is_sparse),
+    Kind(constraint_graph, _followers_too, _has_many_followers),
+    Kind(value_window, suits=_has_followers),
+    Kind(crossover, suits=lambda situation: situation.other is not None),
+    Kind(some_followers, suits=_has_followers),
+    Kind(at_random),
+)

@@ -89,8 +89,16 @@ class Program:
         misses = np.append(self.row_lower[rows] - values, values - self.row_upper[rows])
         return np.append(point, np.maximum(misses, 0))
 
-    def relaxed(self) -> "Program":
-        return replace(self, is_integer=np.zeros(self.size, bool))
+    def relaxed(self, is_real: Bools | bool = True) -> "Program":
+        return replace(self, is_integer=self.is_integer & np.logical_not(is_real))
+
+    def within(self, is_kept: Bools) -> "Program":
+        """Return the program of those variables, with only the rows that hold no other."""
+        rows = np.flatnonzero(abs(self.matrix) @ (~is_kept & (self.lower < self.upper)) == 0)
+        part = replace(
+            self, matrix=self.matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows]
+        )
+        return part.restricted(is_kept, self.rounded(np.zeros(self.size)))
 
 
 def activity_ranges(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from .program import Program
 EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 # A neighbourhood is searched for points, so what only pays in a long proof is left out.
 BRIEF = {
-    "mip_rel_gap": 1e-6,
+    "mip_rel_gap": 1e-4,
     "mip_pscost_minreliable": 0,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,

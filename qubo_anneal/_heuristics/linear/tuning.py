@@ -24,16 +24,19 @@ FIRST_SIZE, FIRST_SHARE = 150, 0.3  # The first frees this many integers, or thi
 GROWTH, LEAST_GROWTH = 1.0, 0.15  # A size changes by this share at first, and by ever less down to that.
 NEIGHBOURHOOD_SECONDS = 0.15, 0.02, 10.0  # A solve takes the first, or that share of max_time up to the last.
 NEIGHBOURHOOD_EFFORT = 150  # It may pass this many of HiGHS's checks where work is counted.
+COMPLETION_PATIENCE = 3.0  # A completion may take this many times as long, since a point depends on it.
 NEIGHBOURHOOD_NODES = 500
 NARROW_RANGE, FEWEST_DECISIONS = 8, 10  # Wider integers follow the others, if there are this many of those.
+WIDE_RANGE = 100  # Followers that range further are taken as real in a neighbourhood, and rounded after it.
 RELAXATION_SHARE, RELAXATION_ITERATIONS = 0.05, 10_000  # These limit the LP that guides RINS.
 
 # Constraint weighting.
-UNTIL_FEASIBLE = 6.0  # Its claim is this many times as large while no point is feasible.
+UNTIL_FEASIBLE = 12.0  # Its claim is this many times as large while no point is feasible.
 WEIGHTING_SHARE, WEIGHTING_STEPS = 0.025, 10  # A turn takes this share of max_time, or else this many steps.
 
 # Critical paths. Temperatures are in typical uphill moves: shops freeze near 0.5, and routes near 0.1.
 HOTTEST, COLDEST = 1.5, 0.04
+HEEDLESS = 30.0  # At this heat costs hardly count, and the search is for a feasible point alone.
 ABOVE_FREEZING, BELOW_FREEZING = 3.0, 0.6  # Later anneals keep this near where the best point was found.
 FIRST_ANNEAL, LONGEST_ANNEAL = 0.04, 0.3  # These are shares of max_time. Each anneal doubles the last.
 FIRST_ANNEAL_STEPS = 12

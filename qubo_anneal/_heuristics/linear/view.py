@@ -70,8 +70,13 @@ class LinearView:
     def completed(self, point: Floats, program: Program | None = None) -> Floats | None:
         """Return the point with the best values of its followers, if any are feasible."""
         part = (program or self.program).restricted(self.is_follower, point)
-        seconds, effort = self.brief_limits()
-        found = solve(part, self._run.solver_errors, seconds, effort, **BRIEF).point
+        seconds, effort = self.brief_limits(tuning.COMPLETION_PATIENCE)
+        found = solve(part.relaxed(), self._run.solver_errors, seconds, effort).point
+        if found is not None and len(part.broken(part.rounded(found))) and part.is_integer.any():
+            seconds, effort = self.brief_limits(tuning.COMPLETION_PATIENCE)
+            found = solve(
+                part, self._run.solver_errors, seconds, effort, **BRIEF | {"mip_rel_gap": 1e-3}
+            ).point
         if found is None:
             return None
         point = point.copy()
@@ -89,13 +94,13 @@ class LinearView:
             return own
         return restore(self._model.constraints, own, lower, upper, window.upper - window.lower)
 
-    def brief_limits(self) -> tuple[float, float]:
+    def brief_limits(self, factor: float = 1.0) -> tuple[float, float]:
         """Return the seconds and the counted effort for one of many small solves."""
         clock, max_time = self._context.clock, self._run.limits.max_time
         if not (clock.is_timed and max_time):
-            return clock.seconds(1.0), tuning.NEIGHBOURHOOD_EFFORT
+            return clock.seconds(1.0), factor * tuning.NEIGHBOURHOOD_EFFORT
         least, share, most = tuning.NEIGHBOURHOOD_SECONDS
-        return min(max(least, share * max_time), most, clock.seconds(0.1)), math.inf
+        return min(factor * min(max(least, share * max_time), most), clock.seconds(0.1)), math.inf
 
     def prove(self, bound: float, is_attained: bool = False) -> None:
         """Tell the run of a bound on the whole program. It stops there if that settles the matter."""

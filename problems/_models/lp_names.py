@@ -55,23 +55,31 @@ def hyphenated_names(lines: list[str], by_program: bool, draft: Draft) -> set[st
     known = declared | {word for line in lines[:start] for word in _words(line)}
     is_spaced = not any(re.search(r"[^\s<>=:eE]\+|[^\s<>=][<>=]", line) for line in lines)
     stems = Counter(word.partition("-")[0] for word in words)
-    names, guessed_names, guessed_differences = set(), {}, {}
-    for word, line in words.items():
+    names: set[str] = set()
+    doubted: dict[str, int] = {}
+    for word, number in words.items():
         parts = [token for token in TOKEN.findall(word) if token[0] not in NOT_NAME_STARTS]
         ends_in_number = bool(re.fullmatch(r"[^-]+(-[0-9.]+)+", word))
-        if re.search(r"-0[0-9]|\([^()-]*+-", word) or (word in declared and (by_program or ends_in_number)):
-            names.add(word)
+        is_no_difference = re.search(r"-0[0-9]|\([^()-]*+-", word)  # a leading zero, or a subscript
+        if is_no_difference or (word in declared and (by_program or ends_in_number)):
+            is_name, is_sure = True, True
         elif len(parts) > 1 and known.issuperset(parts):
-            guessed_differences |= {word: line} if by_program else {}
+            is_name, is_sure = False, not by_program
         elif by_program or word in declared:
-            names.add(word)
+            is_name, is_sure = True, True
         elif not is_spaced or not known.isdisjoint(parts):
-            guessed_differences |= {word: line} if is_spaced and ends_in_number else {}
+            is_name, is_sure = False, not (is_spaced and ends_in_number)
         else:
+            is_name, is_sure = True, ends_in_number and stems[parts[0]] > 1
+        if is_name:
             names.add(word)
-            guessed_names |= {} if ends_in_number and stems[parts[0]] > 1 else {word: line}
-    draft.doubt(guessed_names, "{} is read as a name; to subtract, put spaces around the minus")
-    draft.doubt(guessed_differences, "{} is read as a subtraction; if it is a name, list it under Bounds")
+        if not is_sure:
+            doubted[word] = number
+    for is_name, reason in (
+        (True, "{} is read as a name; to subtract, put spaces around the minus"),
+        (False, "{} is read as a subtraction; if it is a name, list it under Bounds"),
+    ):
+        draft.doubt({word: line for word, line in doubted.items() if (word in names) == is_name}, reason)
     return names
 
 

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from qubo_anneal._model.algebra import AlgebraicModel
 
 from .._text import quoted
-from .draft import INTEGER, SEMI_CONTINUOUS, Draft
+from .draft import INTEGER, Draft
+from .mps_bounds import read_bounds
 from .mps_lines import DITTO, Lines
 from .mps_products import read_products
 from .mps_sets import read_sets
@@ -19,21 +20,6 @@ _UNSUPPORTED = {
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear sections",
     "CSECTION": "cones",
-}
-_GIVEN = math.nan  # stands for the value on the line
-# What each type of bound sets: the lower bound, the upper bound and the integrality.
-_BOUNDS: dict[str, tuple[float | None, float | None, int]] = {
-    "LO": (_GIVEN, None, 0),
-    "UP": (None, _GIVEN, 0),
-    "FX": (_GIVEN, _GIVEN, 0),
-    "FR": (-math.inf, math.inf, 0),
-    "MI": (-math.inf, None, 0),
-    "PL": (None, math.inf, 0),
-    "BV": (0.0, 1.0, INTEGER),
-    "LI": (_GIVEN, None, INTEGER),
-    "UI": (None, _GIVEN, INTEGER),
-    "SC": (None, _GIVEN, SEMI_CONTINUOUS),
-    "SI": (None, _GIVEN, SEMI_CONTINUOUS | INTEGER),
 }
 
 
@@ -184,32 +170,19 @@ class _Parser:
                     lines.fail(f"no number meets the limit {value} of {quoted(name)}; correct it")
 
     def _read_bounds(self) -> None:
-        lines, draft = self._lines, self._draft
-        for fields in lines.fields():
-            kind, *rest = fields
-            if kind.upper() not in _BOUNDS or not 1 <= len(rest) <= 3:
-                lines.expected(f"a type of bound ({', '.join(_BOUNDS)}), a column and a value", fields)
-            lower, upper, integrality = _BOUNDS[kind.upper()]
-            needs_value = _GIVEN in (lower, upper) and not integrality & SEMI_CONTINUOUS
-            # Both the vector's name and a needless value may be left out.
-            ends_in_name = not needs_value and (rest[-1] in draft.columns or rest[0] not in draft.columns)
-            vector = rest.pop(0) if len(rest) == 3 or (len(rest) == 2 and ends_in_name) else ""
-            if needs_value and len(rest) < 2:
-                lines.expected("a column and a value", fields)
-            value = lines.limit(rest[1]) if rest[1:] else math.inf
-            if not self._is_first_vector("BOUNDS", vector):
+        draft = self._draft
+        for bound in read_bounds(self._lines, draft.columns):
+            if not self._is_first_vector("BOUNDS", bound.vector):
                 continue
-            column = self._column(rest[0], "BOUNDS")
-            if lower is not None:
-                draft.lower[column] = value if lower is _GIVEN else lower
-            if upper is not None:
-                draft.upper[column] = value if upper is _GIVEN else upper
-            if draft.lower.get(column) == math.inf or draft.upper.get(column) == -math.inf:
-                lines.fail(f"no number meets the bound {value} of {quoted(rest[0])}; correct it")
-            if integrality:
-                draft.mark(column, integrality)
-            if upper is _GIVEN and value < 0:
-                self._negative[rest[0]] = lines.number
+            column = self._column(bound.column, "BOUNDS")
+            if bound.lower is not None:
+                draft.lower[column] = bound.lower
+            if bound.upper is not None:
+                draft.upper[column] = bound.upper
+                if bound.upper < 0:
+                    self._negative[bound.column] = self._lines.number
+            if bound.integrality:
+                draft.mark(column, bound.integrality)
 
     def _read_products(self, section: str, name: str) -> None:
         if section == "QCMATRIX" and not name:

@@ -65,7 +65,7 @@ def with_binaries(model: AlgebraicModel) -> AlgebraicModel:
         return replace(model, ordered_sets=()) if model.ordered_sets else model
     lower, upper = _implied_bounds(model)
     is_binary = (model.integrality == 1) & (lower >= 0) & (upper <= 1)
-    rows, names, starts = _Rows(), [], []
+    rows, names, starts = _Rows(), list[str](), []
     for each in sets:
         members = list(each.members)
         if each.kind == 1 and is_binary[members].all():
@@ -153,8 +153,8 @@ def _implied_bounds(model: AlgebraicModel) -> tuple[Floats, Floats]:
     lower = np.where(is_optional, np.minimum(model.lower, 0), model.lower)
     upper = np.where(is_optional, np.maximum(model.upper, 0), model.upper)
     linear = np.flatnonzero(~model.rows.is_nonlinear)
-    limits = (side[linear] - model.rows.constants[linear] for side in (model.row_lower, model.row_upper))
-    tighter = Propagator(model.rows.linear[linear], *limits, model.integrality % 2 == 1)(lower, upper)
+    least, most = np.array([model.row_lower, model.row_upper])[:, linear] - model.rows.constants[linear]
+    tighter = Propagator(model.rows.linear[linear], least, most, model.integrality % 2 == 1)(lower, upper)
     return (lower, upper) if crossed(*tighter) else tighter
 
 

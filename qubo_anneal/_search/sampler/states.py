@@ -70,9 +70,8 @@ def starts_of(states: Floats, model: Model, labels: Sequence[Hashable]) -> Float
     for start, state in zip(starts, states, strict=True):
         point = model.statement.bits(state)
         allowed = np.clip(np.where(domain.is_integer, np.rint(point), point), domain.lower, domain.upper)
-        for column in np.flatnonzero(
-            ~(np.abs(point - allowed) <= _ROUNDING * np.maximum(1, np.abs(allowed)))
-        ):
+        is_allowed = np.abs(point - allowed) <= _ROUNDING * np.maximum(1, np.abs(allowed))
+        for column in np.flatnonzero(~is_allowed).tolist():
             raise ValueError(
                 f"initial_states gives {labels[column]!r} the value {state[column]:g}, which its bounds or "
                 "its type do not allow; correct it"

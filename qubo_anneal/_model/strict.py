@@ -30,7 +30,7 @@ def closed(difference: Node, sign: str, is_integer: Bools) -> tuple[Node, float,
     if sign == ">":
         return difference, above, math.inf
     if not above:
-        raise ValueError("!= can be a constraint only on integers; use <=, >= or ==, or set integrality")
+        raise ValueError("!= cannot be a constraint on real variables; use <=, >= or ==, or set integrality")
     gap = min(-below, above)
     if linear_form(difference) and gap > 1e-3:  # the search for integers takes quadratic rows whole
         return tree.power(difference, tree.number(2.0)), gap**2, math.inf

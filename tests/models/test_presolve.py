@@ -31,6 +31,8 @@ def least(model):
     ranges = map(np.arange, model.domain.lower, model.domain.upper + 1)
     points = np.array(list(itertools.product(*ranges)))
     points = points[model.infeasibility(points) == 0]
+    if not len(points):
+        return np.inf
     values = model.objective.values(points)
     for point, value in zip(points[:50], values, strict=False):
         x = model.postsolve(point)
@@ -124,3 +126,25 @@ def test_substitution_keeps_values_and_ranges_hold_them(seed):
     assert ((lower <= functions.graph.evaluate(points)) & (functions.graph.evaluate(points) <= upper)).all()
     points[:, order[:3]] = values.graph.evaluate(points)
     assert found == approx(functions.graph.evaluate(points))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_soft_rows_survive_substitution_and_fixing(seed):
+    rng, cqm = np.random.default_rng(seed), dimod.CQM()
+    own = [dimod.Spin("s"), dimod.Binary("b"), dimod.Integer("n", lower_bound=-1, upper_bound=2)]
+    slack, total = (
+        dimod.Integer("slack", upper_bound=3),
+        dimod.Integer("total", lower_bound=-4, upper_bound=4),
+    )
+
+    def mixture(terms):
+        return sum(int(rng.integers(-2, 3)) * term for term in terms)
+
+    cqm.set_objective(mixture([*own, slack, total, total * total, own[0] * own[2]]))
+    cqm.add_constraint(total + mixture([*own[:2], own[0] * own[1] * int(rng.integers(2))]) == 0)
+    cqm.add_constraint(mixture(own) + slack == 1, weight=rng.choice([None, 2]))
+    cqm.add_constraint(mixture([*own, total]), rng.choice(["<=", ">=", "=="]), 1, weight=1.5)
+    cqm.add_constraint(mixture(own[:2]), rng.choice(["<=", "=="]), 0, weight=2, penalty="quadratic")
+    reads = dimod.ExactCQMSolver().sample_cqm(cqm).record
+    energies = reads.energy[reads.is_feasible]
+    assert least(build_model(cqm, None)) == approx(energies.min(initial=np.inf))

@@ -77,7 +77,7 @@ def test_strict_relations_among_integers(relation, holds):
 
 def test_among_reals_a_strict_inequality_is_closed_and_not_equal_is_refused():
     assert qa.minimize("x", {"x": (0, 3)}, constraints="x > 1", maxiter=3, rng=0).fun == approx(1, abs=1e-9)
-    with pytest.raises(ValueError, match=r"constraints\[0\]: != can be a constraint only on integers"):
+    with pytest.raises(ValueError, match=r"constraints\[0\]: != cannot be a constraint on real"):
         qa.minimize("x", {"x": (0, 3)}, constraints="x != 1")
 
 

@@ -19,7 +19,9 @@ if _TYPE_CHECKING:
     from ._encode import encode as encode
     from ._least_squares import least_squares as least_squares
     from ._minimize import minimize as minimize
+    from ._model.choices import Choice as Choice
     from ._objectives.quadratic import Quadratic as Quadratic
+    from ._optimizer import Optimizer as Optimizer
     from ._qpu.billing.meter import MeteredComposite as MeteredComposite
     from ._qpu.noisy import NoisyQPUSampler as NoisyQPUSampler
     from ._questions.question import Question as Question
@@ -48,6 +50,8 @@ _HOMES = {
     "encode": "._encode",
     "Question": "._questions.question",
     "HypercubeSampler": "._search.sampler",
+    "Optimizer": "._optimizer",
+    "Choice": "._model.choices",
     "Quadratic": "._objectives.quadratic",
     "SimulatedAnnealingSampler": "._samplers.annealing",
     "SimulatedQuantumAnnealingSampler": "._samplers.quantum_annealing",

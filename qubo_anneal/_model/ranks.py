@@ -18,7 +18,6 @@ from .choices import rank_of
 from .constraints import Constraints
 from .domain import Domain
 from .model import Model
-from .window import with_ranges
 
 if TYPE_CHECKING:
     from .._objectives.tree import Node
@@ -50,7 +49,7 @@ def with_ranks(model: Model, box: Box) -> Model:
         floor, ceiling, is_integer = ranges.floor.copy(), ranges.ceiling.copy(), ranges.is_integer.copy()
         floor[places], ceiling[places] = 0, [len(table) - 1 for table in tables.values()]
         is_integer[places] = True
-        return replace(with_ranges(ranges, floor, ceiling), is_integer=is_integer)
+        return replace(ranges, floor=floor, ceiling=ceiling, is_integer=is_integer)
 
     domain, window = ranked(domain), ranked(model.window)
     rows = (

@@ -22,6 +22,7 @@ from .._oracle.descent import DescentBackend
 from .._oracle.oracle import Oracle
 from .._oracle.watching import read_watcher
 from .._runtime.checkpoint import CheckpointFile
+from .._runtime.memory import memory_for
 from .._runtime.pool import POOL_SIZE, Pool
 from .._runtime.result import Result
 from .._runtime.run import Limits, Run, Status
@@ -102,6 +103,8 @@ def _solve(
         raise TypeError(f"sampler_params must be a dict of the sampler's keywords, not {parameters!r}")
     run = _new_run(model, conditions)
     run.tally.bound = constant_value(model)
+    if model.objective.functions is None and model.objective.squares is None:
+        run.memory = memory_for(model.domain, run.limits.maxfun, model.objective.is_vectorized)
     usage = Usage()
     resumer = conditions.checkpoint and Resumer(conditions.checkpoint, run, usage, rng)
     saved = resumer and resumer.restore(model)

@@ -30,6 +30,7 @@ EXPECTED = {
     "black_box": r"cost 3\.216\ntuned .* cost 1\.0\d+, after 2000 simulations",
     "compare": r"neal: (better than|no clear difference from) none .*\nsa: ",
     "curve_fit": r"found \[ *(0\.9|1\.0)\d* +(6\.9|7\.0)\d* +0\.[56]\d* +2(2\.9|3\.0)",
+    "experiments": r"best of 60 .*'catalyst': 'nickel'",
     "lennard_jones": r"energy -44\.3268;",
     "move_to_qpu": r"the QPU did better than descent alone on \d+ of [1-9]",
     "portfolio": r"(.*%  (S\d\d \d+%, ){4}S\d\d \d+%\n){6}",

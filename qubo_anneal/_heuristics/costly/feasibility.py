@@ -26,7 +26,7 @@ class Feasibility:
         return len(self.lower)
 
     def holds(self, points: Floats) -> Bools:
-        return self.infeasibility(points) == 0 if len(self) else np.ones(len(points), bool)
+        return self.infeasibility(points) == 0 if len(self) and len(points) else np.ones(len(points), bool)
 
     def infeasibility(self, points: Floats) -> Floats:
         model = self._model

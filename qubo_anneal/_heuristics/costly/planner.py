@@ -70,11 +70,9 @@ class Planner:
 
         is_usable = self.is_feasible & np.isfinite(self.values)
         if len(self.values) < tuning.FIRST_POINTS or not is_usable.any():
-            fresh = self._fresh_points(ask, rng)
-            if (
-                found := next((p[is_open][0] for p in fresh if (is_open := are_open(p)).any()), None)
-            ) is not None:
-                return found
+            for points in self._fresh_points(ask, rng):
+                if (is_open := are_open(points)).any():
+                    return points[is_open.argmax()]
             if not is_usable.any():
                 return None
         posterior, ranked, scores = self._ranking(is_noisy)
@@ -176,7 +174,7 @@ class Planner:
         variables, points = self._single_changes(origin, rng)
         inputs = kernel.inputs(features(points))
         means, deviations, explained = posterior.predict(inputs)
-        if not len(variables) or not tuning.ASK:
+        if not len(variables):
             return points, means, deviations
         scores = means[1:] + boldness * deviations[1:] * rng.standard_normal(len(variables))
         kept = np.append(0, 1 + self._one_each(variables, scores, rng))

@@ -11,8 +11,7 @@ from ..._surrogates.polynomials import Polynomials, all_monomials
 from ..._types import Bools, Floats
 from . import tuning
 from .feasibility import Feasibility
-
-_ROUNDING = 1e-9
+from .rows import LinearRows
 
 # It returns distinct reads, the lowest first. The number is the sweeps of an anneal, or None for a quench.
 Ask = Callable[[Question, np.random.Generator, int | None], Floats]
@@ -50,9 +49,9 @@ def combinations(
     )
     costs = changes.effects[first] + changes.effects[second] + changes.pair_effects[first, second]
     if len(feasibility):
-        rows = LinearRows.of(changes, feasibility)
-        reads = penalised_reads(polynomials, rows, answer)
-        costs[~rows.allow(rows.matrix[:, first] + rows.matrix[:, second])] = np.inf
+        rows = LinearRows(np.vstack([changes.origin, changes.changed]), feasibility)
+        reads = rows.penalised_reads(polynomials, answer)
+        costs[~rows.allow(rows.slopes[first] + rows.slopes[second])] = np.inf
     else:
         reads = answer(polynomials, None)
     best = np.argsort(costs, kind="stable")[: tuning.PAIRS]
@@ -68,31 +67,3 @@ def _leading_parts(changes: Changes, reads: Floats) -> Bools:
     ranks = np.argsort(np.argsort(shares, axis=1, kind="stable"), axis=1)
     sizes = np.array([np.inf, *tuning.PART_SIZES])
     return ((ranks < sizes[:, None, None]) & is_set).reshape(-1, len(changes.effects))
-
-
-class LinearRows(NamedTuple):
-    """The constraints as ``lower <= matrix @ bits <= upper``: exact for sums of one-variable terms."""
-
-    matrix: Floats
-    lower: Floats
-    upper: Floats
-
-    @classmethod
-    def of(cls, changes: Changes, feasibility: Feasibility) -> "LinearRows":
-        values = feasibility.values(np.vstack([changes.origin, changes.changed]))
-        values = values[:, is_known := np.isfinite(values).all(axis=0)]
-        matrix, noise = (values[1:] - values[0]).T, _ROUNDING * np.abs(values).max(axis=0)
-        matrix[np.abs(matrix) <= noise[:, None]] = 0.0
-        lower, upper = feasibility.lower[is_known] - values[0], feasibility.upper[is_known] - values[0]
-        binds = (np.minimum(matrix, 0).sum(axis=1) < lower) | (np.maximum(matrix, 0).sum(axis=1) > upper)
-        binds &= matrix.any(axis=1)
-        return cls(matrix[binds], lower[binds], upper[binds])
-
-    def allow(self, values: Floats) -> Bools:
-        """Tell which columns of the rows' ``values`` meet them all."""
-        slack = _ROUNDING * np.abs(self.matrix).sum(axis=1)
-        return ((self.lower - slack <= values.T) & (self.upper + slack >= values.T)).all(axis=1)
-
-
-def penalised_reads(polynomials, rows, answer):
-    return answer(polynomials, None)

@@ -71,7 +71,8 @@ class Surrogate:
 
     def posterior(self, points: Floats, values: Floats) -> tuple[Posterior, Ints]:
         """Return it, with the evaluations that it rests on. The arguments only grow from call to call."""
-        if len(values) >= self._learnt + max(tuning.LEAST_NEWS, tuning.NEWS_SHARE * self._learnt):
+        news = len(values) - self._learnt
+        if not self._learnt or news >= max(tuning.LEAST_NEWS, tuning.NEWS_SHARE * self._learnt):
             self._learnt, self._posterior = len(values), None
             rows = _modelled(values)
             self._learn(self._space.features(points[rows]), values[rows])

@@ -50,6 +50,16 @@ READS = 3
 PAIRS = 12
 PART_SIZES = (2, 3, 4, 6, 9, 14, 22)
 
+# An incumbent that has stood for this share of its single changes is likely a local minimum. The second share
+# of the proposals then go to another basin, which differs in the third share of the variables.
+PATIENCE = 0.7
+EXCURSIONS = 0.7
+BASIN = 0.25
+# A basin is worn out when as many points lie within this many changes of its best.
+NEIGHBOURHOOD = 2
+# A graded variable's step counts as a whole change from this share of its range on.
+LONG_STEP = 0.25
+
 # Penalties make a question rugged, so it is annealed, and asked again if no read meets the constraints.
 SWEEPS = 100
 PENALTY_ROUNDS = 3
@@ -66,11 +76,5 @@ REPEAT_ODDS = 0.3
 # A whole grid is evaluated in this many batches, and the best few of each go to the pool.
 ENUMERATION_STEPS = 20
 POOLED = 12
-PATIENCE = 0.7
-EXCURSIONS = 0.7
-BASIN = 0.25
-NEIGHBOURHOOD = 2
-LONG_STEP = 0.25
 # A point that is told settles one that is out if they differ by less than this share of each real range.
 ROUNDING = 0.01
-ASK = 1

@@ -156,7 +156,7 @@ def allows_linear_solves(context: Context) -> bool:
     model, options = context.model, context.options
     is_wanted = options.leaves_annealing_open and options.restarts and num_free(context)
     is_wanted = is_wanted and not options.changed.keys() & {"local_search", "population", "polish"}
-    return bool(is_wanted and (len(model.constraints) or model.soft))
+    return bool(is_wanted and (len(model.constraints) or model.soft) and not has_small_budget(context))
 
 
 def is_mixed_linear(context: Context) -> bool:

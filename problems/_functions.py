@@ -107,7 +107,7 @@ def _sine_of_root(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class _Entry:
+class _Definition:
     build: Callable[..., Any]
     bounds: Sequence[tuple[float, float]]  # one pair for all variables, or one each
     minimum: float | None = 0.0
@@ -117,24 +117,24 @@ class _Entry:
 
 
 _ENTRIES = {
-    "ackley": _Entry(_ackley, [(-32, 32)]),
-    "different_powers": _Entry(_different_powers, [(-1, 1)]),
-    "drop_wave": _Entry(_drop_wave, [(-1, 1)]),
-    "eggholder": _Entry(_eggholder, [(-512, 512)], -959.6406627, (512, 404.2318051), 2),
-    "griewank": _Entry(_griewank, [(-512, 512)]),
-    "modified_rosenbrock": _Entry(
+    "ackley": _Definition(_ackley, [(-32, 32)]),
+    "different_powers": _Definition(_different_powers, [(-1, 1)]),
+    "drop_wave": _Definition(_drop_wave, [(-1, 1)]),
+    "eggholder": _Definition(_eggholder, [(-512, 512)], -959.6406627, (512, 404.2318051), 2),
+    "griewank": _Definition(_griewank, [(-512, 512)]),
+    "modified_rosenbrock": _Definition(
         _modified_rosenbrock, [(-1.3, 0.6)], 34.0402431, (-0.9095537, -0.9505717), 2, True
     ),
-    "rana": _Entry(_rana, [(-512, 512)], -511.7328819, (-488.632577, 512), 2),
-    "random_cosines": _Entry(_random_cosines, [(-10, 10)], None, (), 2),
-    "rosenbrock": _Entry(_rosenbrock, [(-5, 10)], 0.0, (1.0,), 2),
-    "salomon": _Entry(_salomon, [(-1, 1)]),
-    "schaffer_2": _Entry(_schaffer_2, [(-4, 4)], 0.0, (0.0,), 2, True),
+    "rana": _Definition(_rana, [(-512, 512)], -511.7328819, (-488.632577, 512), 2),
+    "random_cosines": _Definition(_random_cosines, [(-10, 10)], None, (), 2),
+    "rosenbrock": _Definition(_rosenbrock, [(-5, 10)], 0.0, (1.0,), 2),
+    "salomon": _Definition(_salomon, [(-1, 1)]),
+    "schaffer_2": _Definition(_schaffer_2, [(-4, 4)], 0.0, (0.0,), 2, True),
     # Seok and Kim give (522.16, 413.32), with 0.089. That is the best interior minimum: the edge is lower.
-    "shifted_eggholder": _Entry(
+    "shifted_eggholder": _Definition(
         lambda x: 977 + _eggholder(x), [(400, 600), (300, 500)], -15.7401284, (600, 356.27513), 2, True
     ),
-    "xin_she_yang_4": _Entry(_xin_she_yang_4, [(-5, 5)], 1.0),
+    "xin_she_yang_4": _Definition(_xin_she_yang_4, [(-5, 5)], 1.0),
 }
 
 FUNCTION_NAMES = tuple(_ENTRIES)

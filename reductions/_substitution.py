@@ -80,7 +80,8 @@ def substitute_commonest(
 ) -> Substitution:
     """Replace the commonest pair, again and again, while ``least`` terms hold it and ``rule`` agrees.
 
-    With ``widen``, the product takes in every variable that those terms have in common.
+    With ``widen``, the product takes in every variable that those terms have in common, whatever their
+    signs. Fix and others treat the signs apart, and also group on one variable, which saves no auxiliary.
     """
     # Only terms with a shared pair enter the Python loop: in a sparse polynomial they are few.
     higher = start.higher

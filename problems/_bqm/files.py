@@ -30,7 +30,8 @@ def read_bqm(
         format: By default it is recognised from the contents.
 
             - "gset": ``nodes edges``, then ``i j weight``. Spins 0 to n-1, whose energy is minus the cut.
-            - "biqmac": ``n entries``, then one triangle of a symmetric Q. Bits 0 to n-1, with energy x'Qx.
+            - "biqmac": ``n entries``, then one triangle of a symmetric Q. Bits 0 to n-1, with energy x'Qx,
+              so an entry off the diagonal counts twice.
             - "qubo": qbsolv's format.
             - "coo", "json", "bqm": what dimod's ``coo.dump``, ``to_serializable`` and ``to_file`` give.
         vartype: "SPIN" or "BINARY", for a COO file that does not say which.

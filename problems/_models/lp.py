@@ -23,11 +23,11 @@ _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 
 def parse_lp(text: str) -> tuple[AlgebraicModel, list[str]]:
     """Return the model, with its variables in the order of their first appearance, and what to warn of."""
-    draft = _Parser(text).parse()
+    draft = _LpParser(text).parse()
     return draft.model(), draft.doubts
 
 
-class _Parser:
+class _LpParser:
     """Gathers a model from the sections of a file."""
 
     def __init__(self, text: str) -> None:

@@ -23,7 +23,7 @@ from qubo_anneal._types import Bools, Floats
 
 from .holdings import Holdings, read_holdings
 from .market import Market
-from .search import TOTALS, Block, BlockSolver, Outcome, Passes
+from .search import TOTALS, BlockResult, BlockSolver, Passes, TargetBlock
 
 _PASSES = 2
 _LEAST_STEPS, _MOST_STEPS = 6, 30  # for a target: one for every two assets held
@@ -218,10 +218,10 @@ def _check_saved(mean: Floats, wanted: int | Floats, saved: Fields) -> None:
 
 
 def _begin(wanted: int | Floats, reach: tuple[float, float], solver: BlockSolver, entropy: int) -> Passes:
-    first = Outcome(np.full((1, len(solver.mean)), np.nan))
+    first = BlockResult(np.full((1, len(solver.mean)), np.nan))
     if isinstance(wanted, int):
         first = solver(
-            Block([None], None, first.weights, [entropy], _LEAST_STEPS_PER_PASS // 5, targets_left=10)
+            TargetBlock([None], None, first.weights, [entropy], _LEAST_STEPS_PER_PASS // 5, targets_left=10)
         )
         if first.stopped_by == "interrupted":
             raise KeyboardInterrupt

@@ -23,7 +23,7 @@ _COLD_STEPS = 4  # times as many for a target that has no neighbour to start fro
 
 
 @dataclass(frozen=True)
-class Block:
+class TargetBlock:
     returns: list[float | None]  # None leaves the return free
     start: Floats | None
     known: Floats  # the best weights so far for each target, or NaN
@@ -34,7 +34,7 @@ class Block:
 
 
 @dataclass
-class Outcome:
+class BlockResult:
     weights: Floats
     oracle_calls: int = 0
     qpu_seconds: float = 0.0
@@ -52,8 +52,8 @@ class BlockSolver:
     sampler_params: Mapping[str, Any] | None
     deadline: float | None  # by the wall clock, which workers share
 
-    def __call__(self, block: Block) -> Outcome:
-        outcome, neighbour, annealer = Outcome(block.known.copy()), block.start, self.annealer()
+    def __call__(self, block: TargetBlock) -> BlockResult:
+        outcome, neighbour, annealer = BlockResult(block.known.copy()), block.start, self.annealer()
         try:
             for position, (target, best) in enumerate(zip(block.returns, outcome.weights, strict=True)):
                 if outcome.stopped_by or (self.deadline and time.time() > self.deadline - 0.005):
@@ -72,7 +72,7 @@ class BlockSolver:
         return outcome
 
     def _solve(
-        self, annealer: Any, target: float | None, start: Floats | None, block: Block, position: int
+        self, annealer: Any, target: float | None, start: Floats | None, block: TargetBlock, position: int
     ) -> Any:
         holdings, ones, share = self.holdings, np.ones(len(self.mean)), 1 / (block.targets_left - position)
         rows, sides = ([ones], [1.0]) if target is None else ([ones, self.mean], [1.0, target])
@@ -104,7 +104,7 @@ class Passes:
     blocks_done: int = 0
     totals: dict[str, Any] = field(default_factory=lambda: dict.fromkeys(TOTALS, 0))
 
-    def blocks(self, rising: list[int], steps: int) -> list[tuple[list[int], Block]]:
+    def blocks(self, rising: list[int], steps: int) -> list[tuple[list[int], TargetBlock]]:
         """Return this pass's blocks, each with its targets. Passes go up, then down, then start afresh."""
         order = rising[:: -1 if self.sweep % 2 else 1]
         blocks = []
@@ -112,7 +112,7 @@ class Passes:
             targets, before = order[first : first + _BLOCK], self.earlier[order[max(first - 1, 0)]]
             start = None if np.isnan(before[0]) else before
             seed, left = [self.entropy, self.sweep, first], len(order) - first
-            block = Block(
+            block = TargetBlock(
                 self.returns[targets].tolist(),
                 start,
                 self.earlier[targets],
@@ -124,6 +124,6 @@ class Passes:
             blocks.append((targets, block))
         return blocks
 
-    def count(self, outcome: Outcome) -> None:
+    def count(self, outcome: BlockResult) -> None:
         self.totals["oracle_calls"] += outcome.oracle_calls
         self.totals["qpu_seconds"] += outcome.qpu_seconds

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import by_name, whole_number
 from . import lane_kernels, single_kernels
-from .model import Model
+from .model import BitModel
 from .replicas import lay_out
 from .running import Slice
 from .scales import energy_scales
@@ -110,7 +110,7 @@ class SimulatedAnnealingSampler(SweepingSampler):
 
 
 def _ranged_schedule(
-    model: Model, num_sweeps: int | None, repeats: int, kind: str, beta_range: Any
+    model: BitModel, num_sweeps: int | None, repeats: int, kind: str, beta_range: Any
 ) -> Schedule:
     if num_sweeps is not None and num_sweeps % repeats:
         raise ValueError(f"num_sweeps={num_sweeps} must be a multiple of num_sweeps_per_beta={repeats}")

@@ -26,7 +26,7 @@ class Rounded(NamedTuple):
     error: float
 
 
-class Model:
+class BitModel:
     """Variable i's neighbours and weights lie between ``starts[i]`` and ``starts[i + 1]``."""
 
     def __init__(self, bqm: dimod.BinaryQuadraticModel) -> None:

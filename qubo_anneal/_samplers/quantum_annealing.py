@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import by_name, positive_number, whole_number
-from .replicas import Paths
+from .replicas import TrotterRings
 from .running import Slice
 from .scales import energy_scales
 from .schedules import checked_range, checked_values, geometric, linear, listed, matching_length
@@ -119,7 +119,7 @@ class SimulatedQuantumAnnealingSampler(SweepingSampler):
             "field_range": ends,
             "num_slices": num_slices,
         }
-        replicas = Paths(call.model, call.states, call.source, num_slices, best)
+        replicas = TrotterRings(call.model, call.states, call.source, num_slices, best)
         return call.run(replicas, Schedule(count, controls, min(hot, cold), info))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import lane_kernels, single_kernels
-from .model import Model, Rounded, row_by_row, side_by_side
+from .model import BitModel, Rounded, row_by_row, side_by_side
 from .noise import NOISE_SIZE
 from .resolution import printed_start
 from .simd import LANES
@@ -26,7 +26,7 @@ class Replicas(ABC):
     reads_per_unit: int
     sweep_seconds: float  # a rough cost of sweeping one unit
 
-    def __init__(self, model: Model, words: NDArray[np.uint32], source: np.random.BitGenerator) -> None:
+    def __init__(self, model: BitModel, words: NDArray[np.uint32], source: np.random.BitGenerator) -> None:
         self.model, self.words = model, words
         self.noise = source.random_raw((len(words), NOISE_SIZE // 4)).view(np.uint16)
 
@@ -52,14 +52,14 @@ class SideBySide(Replicas):
     reads_per_unit = LANES
 
     def __init__(
-        self, model: Model, words: NDArray[np.uint32], source: np.random.BitGenerator, kernel: Any
+        self, model: BitModel, words: NDArray[np.uint32], source: np.random.BitGenerator, kernel: Any
     ) -> None:
         super().__init__(model, words, source)
         self.sweep_seconds = self.cost(model)
         self._kernel = kernel
 
     @staticmethod
-    def cost(model: Model) -> float:
+    def cost(model: BitModel) -> float:
         return 1e-9 * (10 + model.size * (6 + 0.45 * model.mean_degree))
 
     def advance(self, units: slice, rounded: Rounded, temperatures: NDArray[np.float64], *more: Any) -> None:
@@ -76,12 +76,12 @@ class SideBySide(Replicas):
         return np.broadcast_to(np.arange(LANES), energies.shape)
 
 
-class Paths(SideBySide):
+class TrotterRings(SideBySide):
     """Reads whose Trotter slices fill adjacent lanes."""
 
     def __init__(
         self,
-        model: Model,
+        model: BitModel,
         states: NDArray[np.uint8],
         source: np.random.BitGenerator,
         num_slices: int,
@@ -111,7 +111,7 @@ class OneByOne(Replicas):
     reads_per_unit = 1
 
     def __init__(
-        self, model: Model, states: NDArray[np.uint8], source: np.random.BitGenerator, kernel: Any
+        self, model: BitModel, states: NDArray[np.uint8], source: np.random.BitGenerator, kernel: Any
     ) -> None:
         self._width = LANES * -(-model.size // LANES)
         packed = np.zeros((len(states), self._width // 8), np.uint8)
@@ -123,7 +123,7 @@ class OneByOne(Replicas):
         self._fields: dict[int, NDArray[Any]] = {}  # of the jobs under way, by their first unit
 
     @staticmethod
-    def cost(model: Model) -> float:
+    def cost(model: BitModel) -> float:
         return 1e-9 * (10 + model.size * (2 + 0.03 * min(model.mean_degree, _DENSE * model.size)))
 
     def advance(self, units: slice, rounded: Rounded, temperatures: NDArray[np.float64], *more: Any) -> None:
@@ -164,7 +164,7 @@ class OneByOne(Replicas):
 class AsPrinted(OneByOne):
     """Reads that each carry their own energy and resolution, as Algorithm 1 needs."""
 
-    def __init__(self, model: Model, states: NDArray[np.uint8], source: np.random.BitGenerator) -> None:
+    def __init__(self, model: BitModel, states: NDArray[np.uint8], source: np.random.BitGenerator) -> None:
         super().__init__(model, states, source, single_kernels.search_as_printed)
         self.sweep_seconds += 5e-9 * model.size
         self._energies = model.energies(side_by_side(states)).ravel()
@@ -177,7 +177,7 @@ class AsPrinted(OneByOne):
 
 
 def lay_out(
-    model: Model,
+    model: BitModel,
     states: NDArray[np.uint8],
     source: np.random.BitGenerator,
     lane_kernel: Any,

@@ -72,7 +72,7 @@ class Slice(NamedTuple):
         return np.minimum(self.positions() / (self.total - 1), 1.0)
 
 
-class Clock:
+class SweepClock:
     """One job's share of the time."""
 
     def __init__(self, deadline: float, stop: threading.Event) -> None:
@@ -103,7 +103,11 @@ class Clock:
 
 
 def run_jobs(
-    work: Callable[[int, Clock], object], num_jobs: int, *, num_threads: int = 1, deadline: float = math.inf
+    work: Callable[[int, SweepClock], object],
+    num_jobs: int,
+    *,
+    num_threads: int = 1,
+    deadline: float = math.inf,
 ) -> None:
     """Call ``work(job, clock)`` for each job in ``range(num_jobs)``, sharing the time evenly.
 
@@ -123,7 +127,7 @@ def run_jobs(
             if job is None or (job > 0 and now >= deadline):
                 return
             rounds_left = math.ceil(num_jobs / num_threads) - job // num_threads
-            work(job, Clock(now + (deadline - now) / rounds_left, stop))
+            work(job, SweepClock(now + (deadline - now) / rounds_left, stop))
 
     def assist(finished: threading.Event) -> None:
         try:

@@ -10,25 +10,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import kernel
-from .model import Model
+from .model import BitModel
 
 _DESCENT_SWEEPS = 3
 _ROUNDING = 1e-10  # relative to its surroundings, anything smaller is taken for rounding error
 
 
-class Scales(NamedTuple):
+class EnergyScales(NamedTuple):
     stiff: float  # the root of the summed squared Ising couplings of a strongly coupled variable
     gap: float  # the cost of a cheap flip out of a local minimum
 
 
-def energy_scales(model: Model) -> Scales:
+def energy_scales(model: BitModel) -> EnergyScales:
     stiffness, gaps = np.empty(model.size), np.empty(model.size)
     _probe(*model.arrays(), np.empty(model.size), stiffness, gaps)
     stiff, gap = _quantile(stiffness, 0.9), _quantile(gaps, 0.1)
     if not stiff:
-        return Scales(gap or 1.0, gap or 1.0)
+        return EnergyScales(gap or 1.0, gap or 1.0)
     # The few stiffest variables must melt too, but one huge coupling may not take over the schedule.
-    return Scales(min(max(stiff, 0.6 * float(stiffness.max())), 30 * stiff), min(gap or stiff, stiff))
+    return EnergyScales(min(max(stiff, 0.6 * float(stiffness.max())), 30 * stiff), min(gap or stiff, stiff))
 
 
 def _quantile(values: NDArray[np.float64], fraction: float) -> float:

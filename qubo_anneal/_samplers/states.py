@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import by_name, whole_number
-from .model import Model
+from .model import BitModel
 
 MAX_VALUES = 2_000_000_000  # reads times variables, one byte each
 
@@ -15,7 +15,7 @@ _GENERATORS = dict.fromkeys(("random", "tile", "none"))
 
 
 def starting_states(
-    model: Model, num_reads: Any, initial_states: Any, generator: Any, source: np.random.BitGenerator
+    model: BitModel, num_reads: Any, initial_states: Any, generator: Any, source: np.random.BitGenerator
 ) -> NDArray[np.uint8]:
     """Return a row of 0/1 for each read, in the order of ``model.variables``."""
     by_name("initial_states_generator", generator, _GENERATORS)
@@ -40,7 +40,7 @@ def starting_states(
     )
 
 
-def _given(model: Model, initial_states: Any) -> NDArray[np.uint8]:
+def _given(model: BitModel, initial_states: Any) -> NDArray[np.uint8]:
     try:
         values, labels = dimod.as_samples(initial_states)
     except (TypeError, ValueError) as error:
@@ -64,7 +64,7 @@ def _given(model: Model, initial_states: Any) -> NDArray[np.uint8]:
     return raised.astype(np.uint8)
 
 
-def _columns(model: Model, labels: list[Any]) -> list[int]:
+def _columns(model: BitModel, labels: list[Any]) -> list[int]:
     places = {label: column for column, label in enumerate(labels)}
     try:
         columns = [places.pop(variable) for variable in model.variables]

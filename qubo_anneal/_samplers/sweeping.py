@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import whole_number
-from .model import Model, Rounded, side_by_side
+from .model import BitModel, Rounded, side_by_side
 from .replicas import Replicas
-from .running import Clock, Slice, deadline_after, interrupted_with, read_seeds, run_jobs, thread_count
+from .running import Slice, SweepClock, deadline_after, interrupted_with, read_seeds, run_jobs, thread_count
 from .scales import energy_scales
 from .states import starting_states
 
@@ -92,7 +92,7 @@ class Call:
         self._num_threads = thread_count(num_threads)
         self._interrupt_function = interrupt_function
         self.source = np.random.SFC64(int(read_seeds(seed, 1)[0]))
-        self.model = Model(bqm)
+        self.model = BitModel(bqm)
         self.states = starting_states(
             self.model, num_reads, initial_states, initial_states_generator, self.source
         )
@@ -107,7 +107,7 @@ class Call:
         )
         sweeps_made = [0] * len(jobs)
 
-        def work(job: int, clock: Clock) -> None:
+        def work(job: int, clock: SweepClock) -> None:
             units = jobs[job]
             first = int(5e-4 / (replicas.sweep_seconds * (units.stop - units.start)))
             try:
@@ -172,14 +172,14 @@ class _Enough(Exception):
 @functools.cache
 def _compile_set_up() -> None:
     """Compile the kernels that prepare a model, before a time limit starts to count."""
-    model = Model(dimod.BinaryQuadraticModel(1, dimod.SPIN))
+    model = BitModel(dimod.BinaryQuadraticModel(1, dimod.SPIN))
     energy_scales(model)
     for dtype in _WIDTHS:
         model.rounded(dtype)
     model.energies(side_by_side(np.zeros((1, 1), np.uint8)))
 
 
-def _roundings(model: Model, coldest: float, *, narrow: bool) -> list[Rounded]:
+def _roundings(model: BitModel, coldest: float, *, narrow: bool) -> list[Rounded]:
     """Return ever finer roundings, up to one that is fine enough for the coldest sweep."""
     ladder = []
     for dtype in _WIDTHS[0 if narrow else 1 :]:

@@ -43,7 +43,10 @@ def adaptive_annealing(
         fun: A function ``f(x, *args)`` of an array of length 1, a formula or a sympy expression.
         x0: The start, as a number, a sequence or by name. By default a random point within the bounds.
         args: Further arguments of the function.
-        algorithm: Its number in Radojicic's thesis, from 1 to 5.
+        algorithm: Its number in Radojicic's thesis, from 1 to 5. A move is estimated from: 1, a
+            population that moves as a whole; 2, that and a weighted sample for each member; 3, one weighted
+            sample and a grid for the normalising constant; 4, one weighted sample; 5, that and a random
+            quantile. No move is longer than one width.
         centre: The mean of the normal start distribution: by default the middle of the bounds, or ``x0``.
         width: Its standard deviation, by default a quarter of the scale. Minima that lie more than about
             four widths from the centre are missed.

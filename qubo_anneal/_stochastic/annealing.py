@@ -12,7 +12,7 @@ from .._types import Floats
 from .cooling import Cooling, read_schedule
 from .job import Job, Shared
 from .space import read_pair
-from .walk import Accepts, Rule, Walk, read_chain_length, wander
+from .walk import Accepts, RandomWalk, Rule, read_chain_length, wander
 
 
 def simulated_annealing(
@@ -28,6 +28,8 @@ def simulated_annealing(
     **shared: Unpack[Shared],
 ) -> OptimizeResult:
     """Search for the global minimum with a Metropolis chain whose temperature falls.
+
+    The test is on the rise in the objective's value, where Radojicic's thesis prints x.
 
     >>> result = simulated_annealing(lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 4, [1.0], rng=0)
     >>> result.x.round(2)
@@ -58,7 +60,7 @@ def simulated_annealing(
             allowances = job.rng.exponential(temperature(iteration, done), length).tolist()
             return lambda candidate, current: candidate - current <= allowances.pop()
 
-        wander(job, Walk(job, point, value, length), metropolis, polish)
+        wander(job, RandomWalk(job, point, value, length), metropolis, polish)
 
     return job.conduct(search)
 
@@ -105,7 +107,7 @@ def quantized_search(
 
     def search(point: Floats, value: float) -> None:
         chosen = _printed_rule(value) if is_printed else _timed_rule(job, ends)
-        wander(job, Walk(job, point, value, length), chosen, polish)
+        wander(job, RandomWalk(job, point, value, length), chosen, polish)
 
     return job.conduct(search)
 

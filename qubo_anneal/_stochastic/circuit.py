@@ -88,7 +88,8 @@ def gradient_circuit(
         bits: The width of each two's complement register, for a coordinate or a value.
         fraction_bits: How many of them follow the binary point; by default half.
         shift: The perturbation beta is 2^-shift.
-        centred: Read each qubit of Delta as -1 or 1. False reads it as printed, 0 or 1, which is biased.
+        centred: Read each qubit of Delta as -1 or 1. False reads it as printed, 0 or 1, which breaks
+            Granichin's conditions (4) and is biased.
 
     Returns:
         The possible ``perturbations``, their ``estimates`` and ``probabilities``, the expected ``gradient``

@@ -27,7 +27,7 @@ _UNLIKE = 100.0  # the ratio of two scales from which a descent may stall for th
 
 
 @dataclass(frozen=True)
-class Grid:
+class BinaryGrid:
     """Points are multiples of ``unit / 2**bits``, with bits rising from ``first`` to ``last``."""
 
     first: int
@@ -56,7 +56,7 @@ def bits_for(tol: float) -> int:
 
 
 def descend(
-    measure: Measure, space: Space, start: Floats, rule: Steepest, grid: Grid
+    measure: Measure, space: Space, start: Floats, rule: Steepest, grid: BinaryGrid
 ) -> Iterator[tuple[Floats, int]]:
     """Yield the point and the bits after each step, until the finest grid has no lower point to offer."""
     lower, upper = space.box.lower, space.box.upper
@@ -123,7 +123,7 @@ def _arrive(measure: Measure, end: Probe, landing: Floats) -> Probe:
     return rounded if rounded.value < math.inf else end
 
 
-def _descend_fully(job: Job, start: Floats, rule: Steepest, grid: Grid) -> Iterator[tuple[Floats, int]]:
+def _descend_fully(job: Job, start: Floats, rule: Steepest, grid: BinaryGrid) -> Iterator[tuple[Floats, int]]:
     """Descend, and go on from the two kinds of stall that are no minimum."""
     space, tally, finest = job.space, job.run.tally, replace(grid, first=grid.last)
     yield from descend(job.probe, space, start, rule, grid)
@@ -180,7 +180,7 @@ def quantized_descent(
         )
     # Places are counted from 1, or from the width of a narrower range.
     unit = 2.0 ** np.ceil(np.log2(np.where(space.scale > 0, np.minimum(space.scale, 1.0), 1.0)))
-    grid = Grid(*_read_bits(bits, job.tol), unit, quantized)
+    grid = BinaryGrid(*_read_bits(bits, job.tol), unit, quantized)
 
     def search(start: Floats, _: float) -> None:
         steps = _descend_fully(job, start, rule, grid)

@@ -42,7 +42,8 @@ def _spall(rng: np.random.Generator, shape: tuple[int, int]) -> tuple[Floats, Fl
 def _legendre(rng: np.random.Generator, shape: tuple[int, int]) -> tuple[Floats, Floats]:
     """The sum of (2m + 1) P_m'(0) P_m(u) up to m = 3, which cancels the bias from third derivatives.
 
-    All components share one uniform u. With one each, the mixed derivatives would not cancel.
+    All components share one uniform u. With one each, as in Granichin's draw from a cube, the mixed
+    derivatives would not cancel.
     """
     corners, u = signs(rng, shape), rng.random((shape[0], 1))
     return corners * u, corners * (15 / 4 * u * (5 - 7 * u**2))

@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 from .._checks import positive_number, whole_number
 from .._types import Floats
 from .cooling import ITERATIONS, POLISH_FROM, read_schedule
-from .descent import Grid, bits_for, descend
+from .descent import BinaryGrid, bits_for, descend
 from .directions import DIRECTIONS, strongest
 from .job import Job, Shared
 
@@ -119,7 +119,7 @@ def langevin_annealing(
         best, unit = job.run.tally.x, job.space.unit(start).max()
         assert best is not None
         tol = job.tol or min(unit, 1.0) * 2.0**-_POLISH_BITS
-        grid = Grid(0, bits_for(tol), is_used=False)
+        grid = BinaryGrid(0, bits_for(tol), is_used=False)
         for point, _ in descend(job.probe, job.space, best, DIRECTIONS[strongest(len(best))](), grid):
             job.end_iteration(done, point)
             if (done := next(shares, math.inf)) == math.inf:

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds
 from .._local.searches import Task
 from .._types import Floats
 from .approximation import SPSA
-from .descent import FIRST_BITS, Grid, bits_for, descend
+from .descent import FIRST_BITS, BinaryGrid, bits_for, descend
 from .directions import DIRECTIONS, strongest
 from .job import NO_GRADIENT, Probe
 from .space import read_space
@@ -33,7 +33,7 @@ def quantized_descent_search(task: Task, start: Floats, tol: float, rng: np.rand
 
     space = read_space(task.clip(start), Bounds(task.lower, task.upper), _NEARBY, rng)
     last = bits_for(tol / _NEARBY)
-    grid = Grid(min(FIRST_BITS, last), last, _NEARBY)
+    grid = BinaryGrid(min(FIRST_BITS, last), last, _NEARBY)
     rule = DIRECTIONS[strongest(len(start))]()
     for _ in islice(descend(measure, space, space.start, rule, grid), _MOST_STEPS):
         pass

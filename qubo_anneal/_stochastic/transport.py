@@ -125,7 +125,10 @@ class Transport:
 
 
 class Population(Transport):
-    """Algorithm 1: a sample of f_t is moved as a whole, and is its own estimate of every integral."""
+    """Algorithm 1: a sample of f_t is moved as a whole, and is its own estimate of every integral.
+
+    Radojicic drops points at each step. This keeps them all.
+    """
 
     _points: Floats | None = None
     _log_constant = 0.0

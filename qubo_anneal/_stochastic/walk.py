@@ -21,7 +21,7 @@ _POLISHING = np.cumsum([0.1, 0.05, 0.35])
 _FINEST = 1e-10  # the step at which a polish ends by default, as a share of the local unit
 
 
-class Walk:
+class RandomWalk:
     def __init__(self, job: Job, point: Floats, value: float, chain_length: int) -> None:
         self._job = job
         self.point, self.value = point, value
@@ -77,7 +77,7 @@ def read_chain_length(job: Job, chain_length: int | None) -> int:
     return whole_number("chain_length", chain_length)
 
 
-def wander(job: Job, walk: Walk, rule: Rule, polish: bool) -> None:
+def wander(job: Job, walk: RandomWalk, rule: Rule, polish: bool) -> None:
     """Walk under ``rule``, and then, if asked to polish, only downhill from the best point."""
     end, tally = POLISH_FROM if polish else 1.0, job.run.tally
     is_polishing = False

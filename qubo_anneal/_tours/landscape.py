@@ -18,7 +18,7 @@ class Landscape(NamedTuple):
     symmetric: bool
 
 
-class Scales(NamedTuple):
+class LengthScales(NamedTuple):
     """How much the choices in a good tour change its length; about one leg for evenly spread cities."""
 
     wide: float
@@ -106,7 +106,7 @@ def nearest_neighbour_tour(distances: NDArray[np.float64]) -> Cities:
     return tour
 
 
-def move_scales(landscape: Landscape, tour: Cities) -> Scales:
+def move_scales(landscape: Landscape, tour: Cities) -> LengthScales:
     """Measure the scales from differences and quantiles, which a constant or a forbidden leg leaves alone."""
     legs = landscape.legs[:, :5]
     detours = np.sort(landscape.distances[np.roll(tour, 1), tour] - legs[tour, 0])
@@ -117,4 +117,4 @@ def move_scales(landscape: Landscape, tour: Cities) -> Scales:
     steps = np.diff(legs, axis=1)
     steps = steps[steps > 1e-9 * np.abs(legs[:, 1:])]
     fine = min(typical, 15 * np.quantile(steps, 0.25)) if len(steps) else typical
-    return Scales(float(max(wide, typical)), float(typical), float(fine))
+    return LengthScales(float(max(wide, typical)), float(typical), float(fine))

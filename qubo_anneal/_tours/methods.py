@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .landscape import Scales
+from .landscape import LengthScales
 from .walk import METROPOLIS, TIMED_RESOLUTION
 
 _MOST_TIME_ON_WIDE_SCALES = 0.4
@@ -22,7 +22,7 @@ class Method:
     fields: tuple[float, float] | None = None
 
     def schedule(
-        self, progress: NDArray[np.float64], scales: Scales
+        self, progress: NDArray[np.float64], scales: LengthScales
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return each sweep's temperature or grid step, and the bonus for a leg shared between replicas."""
         # Bits of resolution are gained evenly, and a temperature falls likewise. But the widest scale may be

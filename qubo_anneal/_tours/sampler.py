@@ -12,7 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import by_name, whole_number
 from .._labels import square_by_label
-from .._samplers.running import Clock, deadline_after, interrupted_with, read_seeds, run_jobs, thread_count
+from .._samplers.running import (
+    SweepClock,
+    deadline_after,
+    interrupted_with,
+    read_seeds,
+    run_jobs,
+    thread_count,
+)
 from .landscape import distance_matrix, move_scales, nearest_neighbour_tour, survey
 from .methods import METHODS, Method
 from .moves import Cities
@@ -136,7 +143,7 @@ def _search(
     scales = move_scales(landscape, start)
     best_tours: dict[int, Cities] = {}
 
-    def search(read: int, clock: Clock) -> None:
+    def search(read: int, clock: SweepClock) -> None:
         walk = start_walk(start, length, method.num_replicas, plan.seeds[read])
         best_tours[read] = walk.best_tour
         for piece in clock.slices(plan.num_sweeps, first=5_000 // walk.tours.size):

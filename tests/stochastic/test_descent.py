@@ -7,7 +7,7 @@ from scipy.optimize import minimize, rosen, rosen_der
 import qubo_anneal as qa
 from qubo_anneal._local.searches import Task
 from qubo_anneal._runtime.run import Status, Stop
-from qubo_anneal._stochastic.descent import Grid
+from qubo_anneal._stochastic.descent import BinaryGrid
 from qubo_anneal._stochastic.job import Probe
 from qubo_anneal._stochastic.local import quantized_descent_search, spsa_search
 from qubo_anneal._stochastic.wolfe import wolfe_search
@@ -55,7 +55,7 @@ def test_a_vanishing_step_gains_bits():
 
 def test_the_schedule_has_the_form_of_equation_25():
     times = np.arange(1001)
-    bits = np.array([Grid(5, 17).scheduled_bits(time) for time in times])
+    bits = np.array([BinaryGrid(5, 17).scheduled_bits(time) for time in times])
     beta, c = 20.7, 2.0**-31.25
     assert np.abs(bits - (np.log2(np.log(times + 2) / c) / 2 - beta / (times + 2))).max() < 0.55
 

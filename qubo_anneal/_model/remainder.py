@@ -84,7 +84,7 @@ def split_objective(objective: Functions, window: Domain) -> tuple[Functions, Re
         return None
     quadratic = replace(objective, trees={0: tree.add(terms[0])}).quadratic
     rest = Functions.of_trees([tree.add(terms[1])], len(places))
-    return quadratic and (quadratic, Remainder(np.array(list(places)), rest, window))
+    return None if quadratic is None else (quadratic, Remainder(np.array(list(places)), rest, window))
 
 
 def _degree(node: Node) -> int:

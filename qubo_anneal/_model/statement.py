@@ -34,7 +34,7 @@ class Statement:
 
     def bits(self, x: Floats) -> Floats:
         """Return the point with a bit for each spin."""
-        is_spin = self.algebra and self.algebra.is_spin
+        is_spin = self.algebra.is_spin if self.algebra else None
         return x if is_spin is None else np.where(is_spin, (x + 1) / 2, x)
 
     def value(self, x: Floats) -> float:

@@ -84,6 +84,10 @@ class Question:
         bits, counts = bits_of_reads(reads, self._bit_labels)
         points, values, is_feasible = self._judged(bits)
         samples, vartype = self._shown(points)
+        if (stated := self._model.statement) and stated.algebra and not is_feasible.all():
+            # Presolve keeps the objective's value only at feasible points.
+            own = stated.objective.values(stated.bits(samples[0][~is_feasible].astype(float)))
+            values[~is_feasible] = np.where(np.isfinite(own), own, np.inf)
         return dimod.SampleSet.from_samples(
             samples,
             vartype,
@@ -188,5 +192,7 @@ class Question:
             points = np.array([model.postsolve(point) for point in points])
         is_whole = model.domain.is_integer.all() and (points == np.rint(points)).all()
         is_whole = is_whole and np.abs(points).max(initial=0) < 2**53
-        labels = list(range(model.size) if model.labels is None else model.labels)
+        labels = list(range(model.size) if model.labels is None else model.labels)[
+            : (model.statement or model).size
+        ]
         return (points.astype(np.int64) if is_whole else points, labels), "INTEGER" if is_whole else "REAL"

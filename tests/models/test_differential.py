@@ -33,6 +33,11 @@ def test_the_answer_is_the_optimum(way, seed, tmp_path):
         assert result.fun == approx(value(model.objective, x), abs=1e-8)
         assert result.success == result.feasible == (model.violation(x) < 1e-7) or 0 < result.maxcv < 1e-7
         assert result.feasible or "It misses" in result.message
+        if best is not None:
+            assert not (best - result.bound) * (-1 if model.maximize else 1) < -2e-6
+        for each in result.pool:
+            assert model.violation(in_order(each.x)) < 1e-7
+            assert each.fun == approx(value(model.objective, in_order(each.x)), abs=1e-7)
         return result
 
     try:

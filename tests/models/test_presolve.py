@@ -148,3 +148,13 @@ def test_soft_rows_survive_substitution_and_fixing(seed):
     reads = dimod.ExactCQMSolver().sample_cqm(cqm).record
     energies = reads.energy[reads.is_feasible]
     assert least(build_model(cqm, None)) == approx(energies.min(initial=np.inf))
+
+
+def test_decoded_reads_have_their_stated_energy_where_a_slack_runs_out():
+    bits, slack, cqm = list(dimod.Binaries("abc")), dimod.Integer("slack", upper_bound=30), dimod.CQM()
+    cqm.set_objective(slack - bits[0] * bits[1])
+    cqm.add_constraint(6 * bits[0] + 10 * bits[1] + 15 * bits[2] + slack == 23)
+    question = qa.encode(cqm)
+    points = question.decode(dimod.ExactSolver().sample(question.bqm))
+    assert not points.record.is_feasible.all()
+    assert points.record.energy == approx(cqm.objective.energies(points))

@@ -82,7 +82,8 @@ def _multiplied_out(products: Products, affine: sparse.csr_array) -> Products:
     pairs, places = np.unique(first * width + second, return_inverse=True)
     shape = products.rows.max(initial=0) + 1, len(pairs) + 1
     sums = sparse.csr_array((factors, (products.rows[origins], places)), shape).tocoo()
-    collected = Products(sums.row.astype(int), *np.divmod(pairs[sums.col], width), sums.data)
+    first, second = np.divmod(pairs[sums.col], width)
+    collected = Products(sums.row.astype(int), first, second, sums.data)
     return _chosen(collected, sums.data != 0)
 
 

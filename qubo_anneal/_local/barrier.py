@@ -10,6 +10,7 @@ from .nlp import ReducedNLP
 
 _STEEPEST_ROW = 100.0  # A row with a larger derivative at the start is scaled down to this.
 _SLACK_MARGIN = 1e-9  # It gives an interior to inequalities that leave none.
+_NO_BOUND = 1e8  # A bound this far off was most likely written to mean none.
 _DAMPING = 1e-5  # A pull towards a lone bound, or the barrier would push its variable to infinity.
 # The factorisation does not pivot, so the variables' diagonal has a shift and the rows' a softness.
 _LEAST_SHIFT, _LEAST_SOFTNESS, _LARGEST_SOFTNESS = 1e-8, 1e-10, 1e-6
@@ -53,7 +54,9 @@ class BarrierProblem:
         below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
         self._bounded, self._limits = np.append(below, above), np.append(lower[below], upper[above])
         self._signs = np.repeat([1.0, -1.0], [len(below), len(above)])
-        self._damping = _DAMPING * np.isinf(upper - lower)[self._bounded]
+        self._damping = (
+            _DAMPING * ((upper - lower)[self._bounded] > _NO_BOUND) * (np.abs(self._limits) < _NO_BOUND)
+        )
         slacks = np.nan_to_num((self.row_scales * nlp.constraints(start))[self._slacked])
         inside = _pushed(slacks, floor, ceiling, push)
         # A slack starts further in the more its row is violated, or its bound would cut every step short.

@@ -40,7 +40,9 @@ class InteriorPoint:
         self._multipliers = np.zeros(len(nlp.rows))
         if not barrier:
             self._mu = max(self._mu, min(_LARGEST_BARRIER, _BARRIER_PER_VIOLATION * self.infeasibility))
-        self._duals = np.minimum(self._mu / self.here.gaps, 1e3) if barrier else np.ones(len(self.here.gaps))
+        self._duals = (
+            np.minimum(self._mu / self.here.gaps, 1e3) if barrier else np.minimum(1e3 / self.here.gaps, 1)
+        )
         self._small_violation, self._largest_violation = np.multiply([1e-4, 1e4], max(1, self.here.violation))
         self._filter: list[tuple[float, float]] = []
 

@@ -8,7 +8,7 @@ from .nlp import ReducedNLP
 from .stalling import SolveWatch
 
 _MOST_ROUNDS, _STEPS_A_ROUND = 40, 30
-_FIRST_PENALTY, _PENALTY_GROWTH = 1.0, 3.0  # It starts low, since a stiff penalty slows every later step.
+_FIRST_PENALTY, _PENALTY_GROWTH = 100.0, 3.0  # Rows have unit gradients, and the objective one near ten.
 _PROGRESS = 0.5  # The penalty grows unless a round cuts the violation to this share.
 _ROUNDS_TO_FINISH = 4  # With no time for so many, the penalty grows quickly, so as to end feasible.
 

@@ -25,7 +25,7 @@ class Evaluator:
         self._rows = rows.derivatives if len(rows) else None
         self._point: Floats = np.full(model.size, np.nan)
         self._expansions: list[Expansion | None] = []
-        self._value = np.nan
+        self._value, self._product = np.nan, np.empty(0)
 
     @cached_property
     def hessian_entries(self) -> tuple[Pattern, Ints] | None:
@@ -47,11 +47,16 @@ class Evaluator:
     def move_to(self, point: Floats) -> None:
         if np.array_equal(point, self._point):
             return
-        if self._objective:
+        if self._objective or self._quadratic:
             self._run.charge(1)
         self._expansions = [part.at(point) if part else None for part in (self._objective, self._rows)]
         own = self._expansions[0]
-        self._value = float(own.values[0]) if own else self._run.value(point)
+        if self._quadratic:
+            form = self._quadratic.form
+            self._product = form.matrix @ point
+            self._value = float((self._product + form.linear) @ point + form.constant)
+        else:
+            self._value = float(own.values[0]) if own else self._run.value(point)
         self._point = point
 
     def value(self) -> float:
@@ -62,7 +67,7 @@ class Evaluator:
         if self._objective and (own := self._expansions[0]):
             return np.bincount(self._objective.jacobian_pattern[1], own.jacobian, len(point)).astype(float)
         if self._quadratic:
-            return self._quadratic.gradients(point[None])[0]
+            return 2 * self._product + self._quadratic.form.linear
         if run.objective.has_gradient:
             return run.value_and_gradient(point)[1]
         steps = 6e-6 * np.minimum(upper - lower, np.maximum(np.abs(point), 1.0))

@@ -1,5 +1,6 @@
 """Restoration: Newton steps of least norm from a point onto the constraints."""
 
+from collections.abc import Callable
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -23,6 +24,7 @@ def restore(
     upper: Floats,
     units: Floats,
     tolerance: Floats | float | None = None,
+    goes_on: Callable[[], bool] = lambda: True,
 ) -> Floats:
     """Return the point within the bounds that came closest. Steps are measured in ``units``."""
     tolerance = constraints.tolerance if tolerance is None else tolerance
@@ -36,7 +38,7 @@ def restore(
         stalls += worst > 0.7 * least
         if worst < least:
             best, least = point, worst
-        if not 0.01 < worst < np.inf:
+        if not (0.01 < worst < np.inf and goes_on()):
             break
         is_active = is_active | (excess != 0)
         jacobian = np.nan_to_num(constraints.jacobian(point).data, posinf=0, neginf=0)

@@ -24,6 +24,7 @@ _UNOS_SIZE = 2500  # variables and rows, past which one of Uno's iterations has 
 _LEAST_FACTORISATIONS = 35  # A solve needs about so many, or it is of no use.
 _UNTIMED_SECONDS = 100.0  # A run with no max_time allows them this long.
 _RESTORATION_STEPS = 20  # A solve that is cut short spends its last iterations on feasibility.
+_PINNING_ERROR = 1e-9  # relative
 _MENDABLE = 1e-2  # A point with a larger violation, as a share of the row's spread, is past mending.
 
 
@@ -92,7 +93,14 @@ class SparseSolver:
         if not 0 < constraints.violations(point[None]).max(initial=0) < _MENDABLE:
             return point
         self._run.check_time_between_points()
-        return restore(constraints, point, lower, upper, np.maximum(np.abs(point), 1e-3))
+        # Propagation may have closed a variable's range a rounding error away from where it is needed.
+        domain, run = self._model.domain, self._run
+        is_pinned = (lower == upper) & ~domain.is_integer & ~domain.is_optional
+        margin = _PINNING_ERROR * (1 + np.abs(point)) * is_pinned
+        lower, upper = np.maximum(lower - margin, domain.lower), np.minimum(upper + margin, domain.upper)
+        units = np.where(is_pinned, 1e-3, 1.0) * np.maximum(np.abs(point), 1e-3)
+        limit = run.limits.max_time or math.inf
+        return restore(constraints, point, lower, upper, units, goes_on=lambda: run.elapsed < limit)
 
 
 def _follow(method: InteriorPoint, iterations: int, watch: SolveWatch) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ from .._heuristics.nonlinear.dives import Dive, NeighbourhoodDive
 from .._heuristics.nonlinear.outer import NeighbourhoodSearch, Pump, Rescue
 from .._heuristics.nonlinear.priced import PricedMoves
 from .._heuristics.nonlinear.starts import BasinHopping, Restart
+from .._heuristics.nonlinear.trivial import TrivialPoints
 from .._heuristics.scales.heuristics import MagnitudeHops, MagnitudeStarts
 from .._heuristics.sweep.corners import Corners
 from .._heuristics.sweep.heuristic import Sweeps
@@ -38,6 +39,7 @@ HEURISTICS: list[type[Heuristic]] = [
     ConvexSolve,
     MagnitudeStarts,
     MagnitudeHops,
+    TrivialPoints,
     Restart,
     Pump,
     PricedMoves,

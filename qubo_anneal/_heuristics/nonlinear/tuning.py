@@ -26,6 +26,7 @@ MIXED_HOPS = 0.3  # of their claim is left to hops where there are integers, whi
 MEMORY = 1000  # choices of the integers that are remembered as tried
 
 # Local solves
+LARGE_MODEL = 1000  # free variables, past which trivial points are tried before any solve
 SQP_SIZE = 80  # free variables: SLSQP is the quicker up to here, and its cost grows with their cube
 SQP_ITERATIONS = 60
 SQP_ODDS = {True: 0.8, False: 0.4}  # from a good start, and from a fresh one

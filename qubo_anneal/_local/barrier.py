@@ -54,9 +54,13 @@ class BarrierProblem:
         below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
         self._bounded, self._limits = np.append(below, above), np.append(lower[below], upper[above])
         self._signs = np.repeat([1.0, -1.0], [len(below), len(above)])
-        self._damping = (
-            _DAMPING * ((upper - lower)[self._bounded] > _NO_BOUND) * (np.abs(self._limits) < _NO_BOUND)
+        # A variable in no row has only the objective to hold it, and that may be flat.
+        pulls = np.full(len(lower), _DAMPING)
+        pulls[: self._size] += (np.bincount(self._cols, minlength=self._size) == 0) / np.maximum(
+            np.abs(start), 1
         )
+        is_lone = ((upper - lower)[self._bounded] > _NO_BOUND) & (np.abs(self._limits) < _NO_BOUND)
+        self._damping = pulls[self._bounded] * is_lone
         slacks = np.nan_to_num((self.row_scales * nlp.constraints(start))[self._slacked])
         inside = _pushed(slacks, floor, ceiling, push)
         # A slack starts further in the more its row is violated, or its bound would cut every step short.

@@ -12,6 +12,8 @@ from .._settings import tuning
 from .._types import Bools, Floats
 
 _LARGE = 30_000  # coefficients, beyond which the linear programme for the centre takes seconds
+_MANY = 1000  # variables, beyond which it does too
+_MOST = 5000  # variables, beyond which a model in algebra leaves several rows to its local solver
 _SOLVED, _INFEASIBLE = 0, 2  # linprog's statuses
 _FLAT = 1e-9  # a region thinner than this share of the box has no room in that direction
 _TOLERANCE = 1e-10  # of the linear programme, in the scaled rows
@@ -129,10 +131,8 @@ class Region:
         while True:
             units = self.equalities.matrix * self.width
             self._normals = linalg.orth(units.T, rcond=1e-11).T * (self.width > 0)
-            if (
-                np.count_nonzero(self.inequalities.matrix) > _LARGE
-                and (inside := self._well_inside()) is not None
-            ):
+            is_large = np.count_nonzero(self.inequalities.matrix) > _LARGE or len(self.width) > _MANY
+            if is_large and (inside := self._well_inside()) is not None:
                 return inside
             centre, radius, pressure = self._largest_ball(is_flattened)
             if radius > _FLAT:
@@ -230,7 +230,8 @@ def region_of(model: Model) -> tuple[Region, Bools]:
     is_kept = abs(rows.matrix) @ (window.is_integer | window.is_optional) == 0
     # A window that was guessed may miss a region that is not empty.
     may_be_empty = model.may_be_infeasible or model.is_guessed.any()
-    if rows.num_linear * model.size * min(rows.num_linear, model.size) <= tuning.REGION_WORK:
+    work = rows.num_linear * model.size * min(rows.num_linear, model.size)
+    if work <= tuning.REGION_WORK and (model.size <= _MOST or rows.num_linear <= 1 or not model.is_algebraic):
         try:
             if not (is_kept.all() or window.is_optional.any() or may_be_empty):
                 cut_by(np.ones_like(is_kept))  # fails if even the relaxed region is empty

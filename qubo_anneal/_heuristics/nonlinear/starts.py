@@ -53,13 +53,18 @@ class Restart(Attempt):
     def attempt(self, turn: Turn) -> None:
         shared, rng = self.subproblems, turn.rng
         start = fresh_start(shared, rng, turn.number)
-        is_warm = turn.number > 1 and rng.random() > tuning.WARM_ODDS
+        # The second start stays at zero's scale, since rates and concentrations are often tiny.
+        is_warm = turn.number == 1 or (turn.number > 1 and rng.random() > tuning.WARM_ODDS)
+        barrier = (
+            tuning.START_BARRIER[0] if turn.number == 1 else tuning.log_uniform(tuning.START_BARRIER, rng)
+        )
         self.pool.add(
             shared.solve(
                 start,
                 shared.ranges,
                 rng,
                 is_warm=is_warm,
+                barrier=barrier,
                 iterations=solve_length(turn.number, self.pool.is_feasible),
             )
         )

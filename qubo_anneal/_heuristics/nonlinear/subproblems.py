@@ -59,6 +59,7 @@ class Subproblems:
         *,
         is_warm: bool,
         iterations: int = tuning.SHORT_SOLVE,
+        barrier: float | None = None,
     ) -> Solution:
         """Descend with the integers relaxed. SQP and the interior-point method fail on different models."""
         is_small = np.count_nonzero(ranges[1] > ranges[0]) <= tuning.SQP_SIZE
@@ -70,7 +71,7 @@ class Subproblems:
             )
             if not found.violation or rng.random() > tuning.SECOND_OPINION_ODDS:
                 return found
-        barrier = tuning.WARM_BARRIER if is_warm else None
+        barrier = (barrier or tuning.WARM_BARRIER) if is_warm else None
         method = replace(
             method, by_uno=rng.random() < tuning.UNO_ODDS, is_damped=rng.random() < tuning.DAMPING_ODDS
         )

@@ -34,6 +34,7 @@ SECOND_OPINION_ODDS = 0.3  # of trying the interior-point method where SLSQP end
 SHORT_SOLVE = 100  # interior-point iterations: most subproblems that need more are infeasible
 LONG_SOLVE = 200  # the same from a fresh start
 WARM_BARRIER = 1e-3  # keeps the interior-point method near its start
+START_BARRIER = 1e-5, 1e-2  # the same from a fresh start, which a smaller one leaves nearer to its bounds
 WARM_ODDS = 0.65  # of staying near a start that is good; leaving it finds other minima
 SCALING_ODDS, STEEPNESS = 0.8, (2.0, 20.0)  # see SolverOptions
 DAMPING_ODDS = 0.4  # Fitted dynamics need damped steps, and concave costs stall under them.

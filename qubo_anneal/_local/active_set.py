@@ -10,7 +10,7 @@ from .nlp import ReducedNLP
 def sequential_steps(program: ReducedNLP, weight: float, iterations: int) -> tuple[Floats, Floats]:
     """Return where it ended, and the rows' multipliers there. ``weight`` scales the objective."""
 
-    def slopes(x: Floats) -> Floats:
+    def jacobian(x: Floats) -> Floats:
         dense = np.zeros((len(program.rows), len(x)))
         dense[program.jacobian_pattern] = program.jacobian(x)
         return _finite(dense)
@@ -18,7 +18,7 @@ def sequential_steps(program: ReducedNLP, weight: float, iterations: int) -> tup
     def values(x: Floats) -> Floats:
         return _finite(program.constraints(x))
 
-    first = slopes(program.start)
+    first = jacobian(program.start)
     scales = np.clip(np.abs(first).max(axis=1, initial=0), 1e-3, 1e6)
     is_equal = program.row_lower == program.row_upper
     equal = independent_rows(first / scales[:, None], np.flatnonzero(is_equal))
@@ -31,7 +31,7 @@ def sequential_steps(program: ReducedNLP, weight: float, iterations: int) -> tup
         return {
             "type": kind,
             "fun": lambda x: factors * (values(x)[rows] - limits),
-            "jac": lambda x: factors[:, None] * slopes(x)[rows],
+            "jac": lambda x: factors[:, None] * jacobian(x)[rows],
         }
 
     limits = np.append(program.row_lower[above], program.row_upper[below])
@@ -52,7 +52,7 @@ def sequential_steps(program: ReducedNLP, weight: float, iterations: int) -> tup
     end = np.clip(end, program.lower, program.upper) if np.isfinite(end).all() else program.start
     gaps = np.minimum(values(end) - program.row_lower, program.row_upper - values(end))
     is_active, is_inside = gaps < 1e-6 * scales, np.minimum(end - program.lower, program.upper - end) > 1e-7
-    multipliers, system = np.zeros(len(gaps)), (slopes(end) / scales[:, None])[is_active][:, is_inside].T
+    multipliers, system = np.zeros(len(gaps)), (jacobian(end) / scales[:, None])[is_active][:, is_inside].T
     if system.size:
         gradient = np.nan_to_num(program.gradient(end)[is_inside], posinf=0, neginf=0)
         multipliers[is_active] = linalg.lstsq(system, -gradient, cond=1e-8, lapack_driver="gelsy")[0]
@@ -63,9 +63,9 @@ def _finite(numbers: Floats) -> Floats:
     return np.clip(np.nan_to_num(numbers, nan=1e20), -1e20, 1e20)
 
 
-def independent_rows(slopes: Floats, rows: np.ndarray) -> np.ndarray:
+def independent_rows(jacobian: Floats, rows: np.ndarray) -> np.ndarray:
     """Leave out the equalities that the others imply, on which SLSQP fails."""
     if not len(rows):
         return rows
-    triangle, order = linalg.qr(_finite(slopes[rows].T), mode="r", pivoting=True)
+    triangle, order = linalg.qr(_finite(jacobian[rows].T), mode="r", pivoting=True)
     return rows[order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-9)]]

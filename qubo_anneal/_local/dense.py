@@ -109,13 +109,13 @@ class _FramedRows:
         self._entries = np.flatnonzero(np.isin(cols, self._axes.free))
         self._places = rows[self._entries], np.searchsorted(self._axes.free, cols[self._entries])
         self._last: tuple[bytes, Floats] = b"", np.empty(0)
-        slopes = np.linalg.norm(self.jacobian(self._axes.origin), axis=1)
-        is_constant = (np.arange(len(constraints)) < constraints.num_linear) & (slopes == 0)
+        jacobian = np.linalg.norm(self.jacobian(self._axes.origin), axis=1)
+        is_constant = (np.arange(len(constraints)) < constraints.num_linear) & (jacobian == 0)
         is_constant |= np.bincount(self._places[0], minlength=len(constraints)) == 0
         # Far from its limit a row is scaled by the distance instead, which its slope may not show.
         values = self.values(self._axes.origin)
         gaps = np.minimum(np.abs(values - constraints.lower), np.abs(values - constraints.upper))
-        scale = np.maximum(slopes, np.where(np.isfinite(gaps), gaps, 0.0))
+        scale = np.maximum(jacobian, np.where(np.isfinite(gaps), gaps, 0.0))
         self._scale = np.where(scale > 0, scale, constraints.spread)
         self.lower, self.upper = constraints.lower / self._scale, constraints.upper / self._scale
         self.lower[is_constant], self.upper[is_constant] = -np.inf, np.inf
@@ -134,9 +134,9 @@ class _FramedRows:
         if (key := coordinates.tobytes()) != self._last[0]:
             point = axes.point(np.nan_to_num(coordinates))
             entries = self._constraints.slopes(point)[self._entries]
-            slopes = np.zeros((len(self._scale), len(axes.free)))
-            slopes[self._places] = np.where(np.isfinite(entries), entries, 0.0)
-            self._last = key, slopes * axes.units(point)[axes.free]
+            jacobian = np.zeros((len(self._scale), len(axes.free)))
+            jacobian[self._places] = np.where(np.isfinite(entries), entries, 0.0)
+            self._last = key, jacobian * axes.units(point)[axes.free]
         return self._last[1] / self._scale[:, None]
 
     def descend(self, search: Search, tol: float, rng: np.random.Generator) -> Floats:

@@ -34,7 +34,7 @@ def fit(
     """Return a minimum near the centre and its value. It may miss the constraints, which are penalised."""
     problem = _Residuals(run, axes, constraints, tol < ROUGH or bool(noisy_step), noisy_step)
     if problem.is_worth_solving:
-        # Huge slopes overflow in SciPy's linear algebra. The best point so far is then the answer.
+        # Huge jacobian overflow in SciPy's linear algebra. The best point so far is then the answer.
         with np.errstate(all="ignore"), suppress(Stalled):
             try:
                 _descend(problem, tol, may_project=tol >= ROUGH and not len(constraints))
@@ -122,19 +122,22 @@ class _Residuals:
         point = self._move_to(coordinates)
         units, squares = axes.units(point), self._squares
         if squares.has_gradient:
-            slopes = self._real(squares.jacobian(point).T)
+            inside = self._run.fence.nearest(point) if self._run.fence else point
+            if inside is None:
+                raise Stalled
+            jacobian = self._real(squares.jacobian(inside).T)
         else:
-            slopes = self._differences(point, units)
-        slopes = slopes / self._unit
+            jacobian = self._differences(point, units)
+        jacobian = jacobian / self._unit
         if len(rows):
             weights = self._weights * ((self._excess(point) != 0) | (rows.lower == rows.upper))
-            slopes = np.hstack([slopes, rows.jacobian(point).toarray().T * weights])
-        slopes = (slopes * (_RADIUS * units[:, None]))[axes.free].T
-        slopes[~np.isfinite(slopes)] = 0.0
+            jacobian = np.hstack([jacobian, rows.jacobian(point).toarray().T * weights])
+        jacobian = (jacobian * (_RADIUS * units[:, None]))[axes.free].T
+        jacobian[~np.isfinite(jacobian)] = 0.0
         self.is_evaluating = False
-        if not slopes.any():
+        if not jacobian.any():
             raise Stalled
-        return slopes
+        return jacobian
 
     def try_bounds(self) -> None:
         """The method stays strictly inside, so put the variables that it left next to a bound onto it."""
@@ -153,13 +156,13 @@ class _Residuals:
             return self._real(self._run.residuals(points))
 
         axes, steps = self.axes, self._step * units
-        slopes = differences(
+        jacobian = differences(
             residuals, point, self._residuals, axes.lower, axes.upper, steps, central=self._is_central
         )
-        if self._step < _COARSE and 2 * slopes.any(axis=1).sum() < len(axes.free) + 1:
+        if self._step < _COARSE and 2 * jacobian.any(axis=1).sum() < len(axes.free) + 1:
             self._step = _COARSE  # the model may round its answers, as a program that prints them does
             return self._differences(point, units)
-        return slopes
+        return jacobian
 
     def _move_to(self, coordinates: Floats) -> Floats:
         point = self.point(coordinates)
@@ -191,7 +194,7 @@ class _Projected:
         self._amplitudes = Amplitudes(problem.residuals, axes.lower, axes.upper)
         self._linear = self._amplitudes.find(problem.best, axes.free)
         self.is_linear = np.isin(axes.free, self._linear)
-        self._whole = problem.coordinates(problem.best)  # of the latest point, where SciPy asks for slopes
+        self._whole = problem.coordinates(problem.best)  # of the latest point, where SciPy asks for jacobian
         self.start, self.bounds = self._whole[~self.is_linear], problem.bounds[:, ~self.is_linear]
 
     def values(self, coordinates: Floats) -> Floats:
@@ -202,9 +205,9 @@ class _Projected:
 
     def jacobian(self, _: Floats) -> Floats:
         """Kaufman's: the part of each slope that the linear parameters inside their bounds cannot undo."""
-        slopes = self._problem.jacobian(self._whole)
-        lengths = np.linalg.norm(slopes, axis=0)
+        jacobian = self._problem.jacobian(self._whole)
+        lengths = np.linalg.norm(jacobian, axis=0)
         is_inside = (np.abs(self._whole - self._problem.bounds) > _NEAR).all(axis=0)
-        span = np.linalg.qr(slopes[:, self.is_linear & is_inside & (lengths > 0)])[0]
-        others = slopes[:, ~self.is_linear]
+        span = np.linalg.qr(jacobian[:, self.is_linear & is_inside & (lengths > 0)])[0]
+        others = jacobian[:, ~self.is_linear]
         return others - span @ (span.T @ others)

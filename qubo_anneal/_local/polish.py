@@ -104,7 +104,7 @@ class Polisher:
             end, value = self.descend(point, *ranges, tol, rng, difference, widest, by_magnitude=False)
             if self.domain.count[0]:
                 self.run.evaluate(window.nearest(end, self.domain.held(point))[None])
-            elif self._is_as_good(end, value):
+            elif self._is_as_good(end, value) and self.run.may_call_at(end):
                 tally.x, tally.fun = end, value
             is_settled = tally.infeasibility == before[0] and before[1] - tally.fun <= 1e-12 * abs(tally.fun)
             has_tried_all = restart or (self.run.objective.has_gradient and not is_loose)

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from .._objectives.functions import Functions, canonical
 from .._settings import tuning
-from .._types import Floats, Ints
+from .._types import Bools, Floats, Ints
 from .callables import FunctionRows, Prober
 from .domain import Domain
 
@@ -44,6 +44,7 @@ class Constraints:
     upper: Floats
     window: Domain  # the ranges over which a row's size is judged
     bounds: tuple[Floats, Floats]  # which no probe of a function leaves
+    keep_feasible: Bools | None = None  # the rows outside which the objective must not be called
     _watchers: list[Callable[[], None]] = field(default_factory=list)
 
     def __post_init__(self) -> None:

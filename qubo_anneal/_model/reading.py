@@ -13,7 +13,7 @@ from .._checks import by_name, reject_unknown
 from .._deadline import tick
 from .._objectives.base import is_symbolic
 from .._objectives.functions import Functions, canonical
-from .._types import Floats
+from .._types import Bools, Floats
 from .bounds import Box
 from .callables import FunctionRows
 from .constraints import Constraints
@@ -83,9 +83,18 @@ class _Collector:
         matrix = canonical(matrix)
         _check_coefficients(matrix)
         algebraic = Functions.of_trees(trees, size)
-        return Constraints(
-            matrix, algebraic, functions, lower, upper, self._window, (domain.lower, domain.upper)
-        )
+        is_kept = np.concatenate([np.empty(0, bool), *(self._kept(block) for kind in kinds for block in kind)])
+        bounds = domain.lower, domain.upper
+        return Constraints(matrix, algebraic, functions, lower, upper, self._window, bounds, is_kept)
+
+    def _kept(self, block: _Block) -> Bools:
+        marks, count = np.ravel(getattr(self._items[block.position], "keep_feasible", False)), len(block.limits[0])
+        if len(marks) not in (1, count):
+            raise ValueError(
+                f"constraints[{block.position}] has {count} rows, but keep_feasible has {len(marks)} entries; "
+                "give one, or one for each row"
+            )
+        return np.broadcast_to(marks.astype(bool), count)
 
     def row_name(self, row: int) -> str:
         for block in (*self._linear, *self._algebraic, *self._numeric):

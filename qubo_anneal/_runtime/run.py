@@ -16,9 +16,11 @@ from scipy.optimize import OptimizeResult
 
 from .._checks import positive_number, warn_caller, whole_number
 from .._deadline import OutOfTime
+from .._model.fence import Fence
 from .._objectives.base import Objective
 from .._objectives.squares import ResidualFunction, Residuals, points_at_once, sum_of_squares
 from .._types import Floats
+from .blame import BUG_NOTICE, is_our_bug
 from .callbacks import read_callback
 from .clock import Clock
 from .memory import CAPACITY, Memory, fingerprint
@@ -128,6 +130,7 @@ class Run:
         self.started = time.perf_counter() if started is None else started
         self.meters: list[Callable[[], float]] = []  # each gives the share used of a budget kept elsewhere
         self.mapper: Callable[[list[Floats]], Iterable[Floats]] | None = None  # evaluates on workers
+        self.fence: Fence | None = None  # of the constraints outside which the objective is never called
         self.memory: Memory | None = None  # of the points that a Python function was called at
         self.lowest = math.inf  # the least feasible value since this was last reset
         self.best_residuals: tuple[Floats, Residuals] | None = None  # with the point that they belong to
@@ -179,6 +182,8 @@ class Run:
 
     def evaluate(self, points: Floats) -> Floats:
         """Return the value at each row of ``points``, with infinity for whatever is not finite."""
+        if (values := self._fenced(self.evaluate, points)) is not None:
+            return values
         if isinstance(self.objective, ResidualFunction) and len(points):
             size = points_at_once(self.objective)
             parts = (points[start : start + size] for start in range(0, len(points), size))
@@ -193,6 +198,9 @@ class Run:
         """Return the residuals of a sum of squares at each row of ``points``, as they come."""
         squares, found = self.objective.squares, []
         assert squares is not None
+        if (continued := self._fenced(self.residuals, points)) is not None:
+            is_lost = continued.ndim == 1
+            return np.tile(continued[:, None], getattr(squares, "count", 1) or 1) if is_lost else continued
         # The search visits places where a model overflows, and that is no fault of the user's.
         with np.errstate(all="ignore"):
             for batch, residuals, began in self._answers(points, squares.residuals):
@@ -205,7 +213,7 @@ class Run:
 
     def value(self, point: Floats, *, afresh: bool = False) -> float:
         """Evaluate one point, at less cost than a batch of one. ``afresh`` pays even for a known one."""
-        if isinstance(self.objective, ResidualFunction):
+        if isinstance(self.objective, ResidualFunction) or not self.may_call_at(point):
             return float(self.evaluate(point[None])[0])
         points = np.minimum(np.maximum(point, self.lower), self.upper)[None]
         memory = self.memory if not afresh and self._may_recall(1) else None
@@ -226,6 +234,11 @@ class Run:
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
         """Return both, for the price of one evaluation."""
         point = np.minimum(np.maximum(point, self.lower), self.upper)
+        if self.fence and not self.may_call_at(point):
+            if (near := self.fence.nearest(point)) is None:
+                return self.value(point), np.zeros(len(point))
+            value, gradient = self.value_and_gradient(near)
+            return value + float(gradient @ (point - near)), gradient
         if isinstance(self.objective, ResidualFunction):
             residuals = self.residuals(point[None])[0]
             return float(np.fmin(sum_of_squares(residuals), np.inf)), self.objective.gradient(
@@ -236,6 +249,9 @@ class Run:
         began = time.perf_counter()
         value, gradient = self.objective.value_and_gradient(point)
         return float(self._record(point[None], np.array([value]), began)[0]), gradient
+
+    def may_call_at(self, point: Floats) -> bool:
+        return not (self.fence and self.fence.excludes(np.clip(point, self.lower, self.upper)[None])[0])
 
     def charge(self, evaluations: float) -> None:
         """Count evaluations that are about to be made, or stop if the budget has no room for them."""
@@ -252,7 +268,8 @@ class Run:
     def adopt(self, point: Floats) -> None:
         """Judge a point that a worker has paid for, even if the time has run out."""
         points, lowest = np.clip(point, self.lower, self.upper)[None], self.lowest
-        self._record(points, self.objective.values(points), time.perf_counter() - self._last_call_seconds)
+        if self.may_call_at(point):
+            self._record(points, self.objective.values(points), time.perf_counter() - self._last_call_seconds)
         self.lowest = lowest  # it is no find of the turn under way
 
     def prove(self, bound: float) -> None:
@@ -346,6 +363,8 @@ class Run:
                 raise
             status, message = Status.INTERRUPTED, "interrupted; this is the best point so far"
         except Exception as failure:
+            if is_our_bug(failure):
+                failure.add_note(BUG_NOTICE)
             if not math.isfinite(self.tally.fun):
                 raise
             error, status = failure, Status.FAILED
@@ -357,7 +376,11 @@ class Run:
             for part in self._lasting.values():
                 getattr(part, "close", lambda: None)()
 
-        if status <= Status.MAX_TIME and not math.isfinite(self.tally.fun):
+        is_shut_out = self.tally.fun == math.inf and self.tally.x is not None and not self.may_call_at(self.tally.x)
+        if status <= Status.MAX_TIME and is_shut_out:
+            status = Status.INFEASIBLE
+            message = "found no point within the keep_feasible constraints; check them, or give one as x0"
+        elif status <= Status.MAX_TIME and not math.isfinite(self.tally.fun):
             status = Status.NOT_FINITE
             message = f"the objective was not finite at any of {self.nfev} points; check it and the bounds"
         elif status <= Status.MAX_TIME and self.tally.infeasibility:
@@ -401,6 +424,20 @@ class Run:
             else:
                 yield batch, ask(batch), began
             done += len(batch)
+
+    def _fenced(self, evaluate: Callable[[Floats], Any], points: Floats) -> Any:
+        """Return what stands in for ``evaluate(points)`` if any is outside the fence, and otherwise None."""
+        if not (self.fence and len(points)):
+            return None
+        points = np.clip(points, self.lower, self.upper)
+        if not (is_outside := self.fence.excludes(points)).any():
+            return None
+        before, answers = self.tally.evaluations, self.fence.continued(evaluate, points, is_outside)
+        if self.tally.evaluations == before:  # A run that never gets inside must still end, with a point.
+            self.charge(1)
+            if self.tally.x is None:
+                self._record(points[:1], np.full(1, np.inf), time.perf_counter())
+        return answers
 
     def _may_recall(self, count: int) -> bool:
         return not self.noise and self.tally.evaluations + count <= CAPACITY

@@ -130,6 +130,8 @@ class Resumer:
 
     def _check_objective(self, point: Any, value: float, leeway: float = 0.0) -> None:
         """Evaluate the witness again. If it differs, a second try tells noise from another objective."""
+        if not self._run.may_call_at(point):
+            return
         values = self._run.objective.values
         first = float(values(point[None])[0])
         if math.isfinite(value) and not math.isclose(first, value, rel_tol=1e-9, abs_tol=leeway):

@@ -1,0 +1,84 @@
+"""Honours ``keep_feasible``: the objective is continued beyond those constraints, and never called there."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from .._types import Bools, Floats
+from .model import Model
+
+_MOST_STEPS = 30
+_OVERSHOOT = (
+    1e-3  # A Newton step aims this share past the boundary, and twice as far each time that it fails.
+)
+_REACH = 1e-3  # of the window: the longest secant by which the objective is continued
+
+
+class Fence:
+    """Knows which points the objective may be called at, and values the others from two that it may."""
+
+    def __init__(self, model: Model, is_kept: Bools) -> None:
+        self._constraints, self._rows, domain = model.constraints, np.flatnonzero(is_kept), model.domain
+        self._lower, self._upper, self._domain = domain.lower, domain.upper, domain
+        self._widths = model.window.upper - model.window.lower
+
+    @classmethod
+    def of(cls, model: Model) -> "Fence | None":
+        """Return None unless it has a Python function to protect. As in SciPy, an equality is not kept."""
+        constraints = model.constraints
+        if constraints.keep_feasible is None or model.objective.functions is not None:
+            return None
+        is_kept = constraints.keep_feasible & (constraints.lower < constraints.upper)
+        return cls(model, is_kept) if is_kept.any() else None
+
+    def excludes(self, points: Floats) -> Bools:
+        """There is no tolerance here: a logarithm has none."""
+        return self._excess(points).any(axis=1)
+
+    def nearest(self, point: Floats) -> Floats | None:
+        """Return a point inside and close by, with the same integers and zeros. None if none was found."""
+        is_free = ~self._domain.is_integer & ~(self._domain.is_optional & (point == 0))
+        is_active, units = np.zeros(len(self._rows), bool), self._widths * is_free
+        for attempt in range(_MOST_STEPS):
+            if not (excess := self._excess(point[None])[0]).any():
+                return point
+            is_active |= excess != 0
+            jacobian = self._constraints.jacobian(point)[self._rows[is_active]].toarray()
+            if not (np.isfinite(excess).all() and np.isfinite(jacobian).all() and units.any()):
+                break
+            rounding = np.abs(jacobian) @ np.spacing(np.abs(point)) * np.sign(excess[is_active])
+            change = -excess[is_active] - 2.0**attempt * (_OVERSHOOT * excess[is_active] + rounding)
+            step = units * linalg.lstsq(jacobian * units, change)[0]
+            moved = np.clip(point + step, self._lower, self._upper)
+            units, point = units * (moved == point + step), moved
+        return None
+
+    def continued(self, evaluate: Callable[[Floats], Floats], points: Floats, is_outside: Bools) -> Floats:
+        """Return what ``evaluate`` gives for each point, extrapolated along a secant for those outside.
+
+        Finite differences and line searches then see no kink at the boundary. A point that cannot be brought
+        inside gets infinity.
+        """
+        near, is_lost = points.copy(), np.zeros(len(points), bool)
+        for row in np.flatnonzero(is_outside):
+            found = self.nearest(points[row])
+            near[row], is_lost[row] = points[row] if found is None else found, found is None
+        if is_lost.all():
+            return np.full(len(points), np.inf)
+        distances = (np.abs(points - near) / np.where(self._widths > 0, self._widths, 1)).max(axis=1)
+        shares = _REACH / np.maximum(distances, _REACH)
+        behind = near + shares[:, None] * (near - points)
+        has_secant = (distances > 0) & ((self._lower <= behind) & (behind <= self._upper)).all(axis=1)
+        if has_secant.any():
+            has_secant[has_secant] = ~self.excludes(behind[has_secant])
+        answers = evaluate(np.vstack([near[~is_lost], behind[has_secant]]))
+        values = np.full((len(points), *answers.shape[1:]), np.inf, answers.dtype)
+        values[~is_lost], others = np.split(answers, [np.count_nonzero(~is_lost)])
+        with np.errstate(invalid="ignore"):
+            rises = ((values[has_secant] - others).T / shares[has_secant]).T
+        values[has_secant] += np.where(np.isfinite(rises), rises, 0.0)
+        return values
+
+    def _excess(self, points: Floats) -> Floats:
+        return self._constraints.excess(self._constraints.values(points))[:, self._rows]

@@ -99,7 +99,7 @@ class DenseSolver:
 
 
 class _FramedRows:
-    """The constraints in a frame's coordinates, each scaled by its slope there."""
+    """The constraints in a frame's coordinates, each scaled by its gradient there."""
 
     def __init__(self, constraints: Constraints, frame: Frame) -> None:
         self._constraints, self._frame, self._axes = constraints, frame, frame.axes
@@ -109,13 +109,13 @@ class _FramedRows:
         self._entries = np.flatnonzero(np.isin(cols, self._axes.free))
         self._places = rows[self._entries], np.searchsorted(self._axes.free, cols[self._entries])
         self._last: tuple[bytes, Floats] = b"", np.empty(0)
-        jacobian = np.linalg.norm(self.jacobian(self._axes.origin), axis=1)
-        is_constant = (np.arange(len(constraints)) < constraints.num_linear) & (jacobian == 0)
+        lengths = np.linalg.norm(self.jacobian(self._axes.origin), axis=1)
+        is_constant = (np.arange(len(constraints)) < constraints.num_linear) & (lengths == 0)
         is_constant |= np.bincount(self._places[0], minlength=len(constraints)) == 0
-        # Far from its limit a row is scaled by the distance instead, which its slope may not show.
+        # Far from its limit a row is scaled by the distance instead, which its gradient may not show.
         values = self.values(self._axes.origin)
         gaps = np.minimum(np.abs(values - constraints.lower), np.abs(values - constraints.upper))
-        scale = np.maximum(jacobian, np.where(np.isfinite(gaps), gaps, 0.0))
+        scale = np.maximum(lengths, np.where(np.isfinite(gaps), gaps, 0.0))
         self._scale = np.where(scale > 0, scale, constraints.spread)
         self.lower, self.upper = constraints.lower / self._scale, constraints.upper / self._scale
         self.lower[is_constant], self.upper[is_constant] = -np.inf, np.inf

@@ -34,7 +34,7 @@ def fit(
     """Return a minimum near the centre and its value. It may miss the constraints, which are penalised."""
     problem = _Residuals(run, axes, constraints, tol < ROUGH or bool(noisy_step), noisy_step)
     if problem.is_worth_solving:
-        # Huge jacobian overflow in SciPy's linear algebra. The best point so far is then the answer.
+        # Huge derivatives overflow in SciPy's linear algebra. The best point so far is then the answer.
         with np.errstate(all="ignore"), suppress(Stalled):
             try:
                 _descend(problem, tol, may_project=tol >= ROUGH and not len(constraints))
@@ -194,7 +194,9 @@ class _Projected:
         self._amplitudes = Amplitudes(problem.residuals, axes.lower, axes.upper)
         self._linear = self._amplitudes.find(problem.best, axes.free)
         self.is_linear = np.isin(axes.free, self._linear)
-        self._whole = problem.coordinates(problem.best)  # of the latest point, where SciPy asks for jacobian
+        self._whole = problem.coordinates(
+            problem.best
+        )  # of the latest point, where SciPy asks for the Jacobian
         self.start, self.bounds = self._whole[~self.is_linear], problem.bounds[:, ~self.is_linear]
 
     def values(self, coordinates: Floats) -> Floats:
@@ -204,7 +206,7 @@ class _Projected:
         return problem.values(self._whole)
 
     def jacobian(self, _: Floats) -> Floats:
-        """Kaufman's: the part of each slope that the linear parameters inside their bounds cannot undo."""
+        """Kaufman's: the part of each column that the linear parameters inside their bounds cannot undo."""
         jacobian = self._problem.jacobian(self._whole)
         lengths = np.linalg.norm(jacobian, axis=0)
         is_inside = (np.abs(self._whole - self._problem.bounds) > _NEAR).all(axis=0)

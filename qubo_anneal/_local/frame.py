@@ -14,7 +14,7 @@ _FIRST_STEP = 1e-2  # the objective is scaled so that a plain gradient step has 
 
 
 class Frame:
-    """The objective along the ``axes``, scaled by its slope at their centre."""
+    """The objective along the ``axes``, scaled by its gradient at their centre."""
 
     def __init__(self, run: Run, axes: Axes, difference: float, floor: float = 0.0) -> None:
         """``difference`` is the step of finite differences, central if negative.

@@ -83,12 +83,17 @@ class _Collector:
         matrix = canonical(matrix)
         _check_coefficients(matrix)
         algebraic = Functions.of_trees(trees, size)
-        is_kept = np.concatenate([np.empty(0, bool), *(self._kept(block) for kind in kinds for block in kind)])
+        is_kept = np.concatenate(
+            [np.empty(0, bool), *(self._kept(block) for kind in kinds for block in kind)]
+        )
         bounds = domain.lower, domain.upper
         return Constraints(matrix, algebraic, functions, lower, upper, self._window, bounds, is_kept)
 
     def _kept(self, block: _Block) -> Bools:
-        marks, count = np.ravel(getattr(self._items[block.position], "keep_feasible", False)), len(block.limits[0])
+        marks, count = (
+            np.ravel(getattr(self._items[block.position], "keep_feasible", False)),
+            len(block.limits[0]),
+        )
         if len(marks) not in (1, count):
             raise ValueError(
                 f"constraints[{block.position}] has {count} rows, but keep_feasible has {len(marks)} entries; "

@@ -376,7 +376,9 @@ class Run:
             for part in self._lasting.values():
                 getattr(part, "close", lambda: None)()
 
-        is_shut_out = self.tally.fun == math.inf and self.tally.x is not None and not self.may_call_at(self.tally.x)
+        is_shut_out = (
+            self.tally.fun == math.inf and self.tally.x is not None and not self.may_call_at(self.tally.x)
+        )
         if status <= Status.MAX_TIME and is_shut_out:
             status = Status.INFEASIBLE
             message = "found no point within the keep_feasible constraints; check them, or give one as x0"

@@ -16,11 +16,11 @@ _FLATTEST, _STEEPEST = 1e-9, 1e7  # HiGHS drops or misjudges coefficients beyond
 
 @dataclass(frozen=True)
 class Tangent:
-    """The rows from ``first`` on and then the objective at a point, and their slopes there."""
+    """The rows from ``first`` on and then the objective at a point, and their gradients there."""
 
     point: Floats
     values: Floats
-    slopes: sparse.csr_array
+    jacobian: sparse.csr_array
     first: int
 
     @classmethod
@@ -33,17 +33,17 @@ class Tangent:
         own.move_to(point)
         rows = sparse.csr_array((own.jacobian_entries(), constraints.pattern), (len(constraints), len(point)))
         gradient = sparse.csr_array(own.gradient(*shared.ranges)[None])
-        slopes = sparse.vstack([rows[first:], gradient], "csr")
-        slopes.data = np.clip(slopes.data, -_STEEPEST, _STEEPEST) * (np.abs(slopes.data) > _FLATTEST)
-        slopes.eliminate_zeros()
+        jacobian = sparse.vstack([rows[first:], gradient], "csr")
+        jacobian.data = np.clip(jacobian.data, -_STEEPEST, _STEEPEST) * (np.abs(jacobian.data) > _FLATTEST)
+        jacobian.eliminate_zeros()
         values = own.rows()
         if overshoot:
             values = values + overshoot * constraints.excess(values)
-        return cls(point, np.append(values[first:], own.value()), slopes, first)
+        return cls(point, np.append(values[first:], own.value()), jacobian, first)
 
     def errors(self, other: "Tangent") -> Floats:
         """Return how far each function lies above this tangent at the other's point."""
-        errors = other.values - self.values - self.slopes @ (other.point - self.point)
+        errors = other.values - self.values - self.jacobian @ (other.point - self.point)
         return np.where(np.abs(errors) < 1e-7 * (1 + np.abs(other.values)), 0.0, errors)
 
 
@@ -52,7 +52,7 @@ def linearised(
     tangents: Sequence[Tangent],
     ranges: Ranges,
     prices: Floats,
-    tolls: Floats,
+    move_costs: Floats,
     extra_rows: Sequence[tuple[Floats, float, float]] = (),
     *,
     ignored: Bools | None = None,
@@ -60,12 +60,12 @@ def linearised(
     """Put the first tangent in place of its rows, and keep the others unless they are ``ignored``.
 
     A tangent may be missed at its row's entry of ``prices``, whose last entry weighs the objective.
-    Moving a variable from the first tangent's point costs its entry of ``tolls``. A later tangent adds a
+    Moving a variable from the first tangent's point costs its entry of ``move_costs``. A later tangent adds a
     cut only on a side where it bounds its function at all the other points, as it would if that were convex.
-    The columns are the variables, the rows' excesses and shortfalls, and the tolled rises and falls.
+    The columns are the variables, the rows' excesses and shortfalls, and the charged rises and falls.
     """
     constraints, first = shared.model.constraints, tangents[0]
-    linear, count, size = first.first, len(prices), len(tolls)
+    linear, count, size = first.first, len(prices), len(move_costs)
     ignored = np.zeros(len(constraints), bool) if ignored is None else ignored
     lower = np.append(np.where(ignored, -np.inf, constraints.lower)[linear:], -np.inf)
     upper = np.append(np.where(ignored, np.inf, constraints.upper)[linear:], first.values[-1])
@@ -73,31 +73,33 @@ def linearised(
     is_binary = shared.is_integer & (ranges[1] - ranges[0] == 1)
     signs = (first.point <= ranges[0] + 1e-7) * 1.0 - (first.point >= ranges[1] - 1e-7)
     signs[is_binary] = np.clip(1 - 2 * (first.point - ranges[0])[is_binary], -1, 1)
-    tolled = np.flatnonzero((tolls > 0) & (ranges[1] > ranges[0]) & (signs == 0) & ~is_binary)
+    charged = np.flatnonzero((move_costs > 0) & (ranges[1] > ranges[0]) & (signs == 0) & ~is_binary)
     misses = sparse.hstack([-sparse.eye_array(count), sparse.eye_array(count)], "csr")
-    moves = sparse.hstack([-sparse.eye_array(len(tolled)), sparse.eye_array(len(tolled))], "csr")
+    moves = sparse.hstack([-sparse.eye_array(len(charged)), sparse.eye_array(len(charged))], "csr")
     own = np.flatnonzero(~ignored[:linear])
     blocks = [
         [constraints.matrix[own], None, None],
-        [sparse.eye_array(size, format="csr")[tolled], None, moves],
+        [sparse.eye_array(size, format="csr")[charged], None, moves],
     ]
-    limits = [(constraints.lower[own], constraints.upper[own]), (first.point[tolled],) * 2]
+    limits = [(constraints.lower[own], constraints.upper[own]), (first.point[charged],) * 2]
     for tangent in tangents:
         errors = np.array([tangent.errors(other) for other in tangents]) * (tangent is not first)
         floor = np.where((errors <= 0).all(axis=0), lower, -np.inf)
         ceiling = np.where((errors >= 0).all(axis=0), upper, np.inf)
         is_cut = (np.isfinite(floor) | np.isfinite(ceiling)) & np.isfinite(tangent.values)
         is_cut &= errors.any(axis=0) | (tangent is first)
-        shift = (tangent.slopes @ tangent.point - tangent.values)[is_cut]
-        blocks.append([tangent.slopes[is_cut], misses[is_cut], None])
+        shift = (tangent.jacobian @ tangent.point - tangent.values)[is_cut]
+        blocks.append([tangent.jacobian[is_cut], misses[is_cut], None])
         limits.append((floor[is_cut] + shift, ceiling[is_cut] + shift))
     for row, least, most in extra_rows:
         blocks.append([sparse.csr_array(row[None]), None, None])
         limits.append((np.array([least]), np.array([most])))
 
     # HiGHS's tolerances are absolute.
-    costs = np.concatenate([signs * tolls, prices, prices[:-1], [0.0], tolls[tolled], tolls[tolled]])
-    costs *= 100 / worth_of(shared, first)
+    costs = np.concatenate(
+        [signs * move_costs, prices, prices[:-1], [0.0], move_costs[charged], move_costs[charged]]
+    )
+    costs *= 100 / objective_size(shared, first)
     floor, ceiling = np.zeros(len(costs)), np.full(len(costs), np.inf)
     floor[:size], ceiling[:size] = ranges
     floor[size + count - 1] = -np.inf  # the objective's excess is its change
@@ -124,7 +126,7 @@ def sizes_of(shared: Subproblems, point: Floats) -> Floats:
     return np.maximum(np.minimum(np.where(seen > 1e-6, seen, 1.0), widths), 1e-9)
 
 
-def bends(shared: Subproblems, centre: Solution) -> Floats:
+def tangent_errors(shared: Subproblems, centre: Solution) -> Floats:
     """Return by how much the tangent errs, for each unit that a variable moves."""
     sizes = sizes_of(shared, centre.point)
     worth = max(abs(centre.value), 1e-6) / sizes
@@ -133,15 +135,15 @@ def bends(shared: Subproblems, centre: Solution) -> Floats:
     return is_curved * (np.minimum(curvature, worth) + worth / max(1, is_curved.sum()))
 
 
-def worth_of(shared: Subproblems, tangent: Tangent) -> float:
-    """Return the objective's size, which its slopes tell where its value is near zero."""
-    effect = (abs(tangent.slopes[[-1]]) @ sizes_of(shared, tangent.point))[0]
+def objective_size(shared: Subproblems, tangent: Tangent) -> float:
+    """Return the objective's size, which its gradient tells where its value is near zero."""
+    effect = (abs(tangent.jacobian[[-1]]) @ sizes_of(shared, tangent.point))[0]
     return float(max(abs(tangent.values[-1]), 1e-3 * effect, 1e-6))
 
 
 def stiff_prices(shared: Subproblems, tangent: Tangent, multipliers: Floats, stiffness: float) -> Floats:
     """Return prices above the multipliers, at which missing a row by its own size costs the objective's."""
-    effects, worth = abs(tangent.slopes) @ sizes_of(shared, tangent.point), worth_of(shared, tangent)
+    effects, worth = abs(tangent.jacobian) @ sizes_of(shared, tangent.point), objective_size(shared, tangent)
     own = np.abs(multipliers[tangent.first :])
     prices = stiffness * worth / np.maximum(effects[:-1], 1e-3)
     prices[: shared.model.constraints.num_linear - tangent.first] *= 10  # these are no approximations

@@ -11,7 +11,7 @@ from ..._types import Floats
 from . import tuning
 from .attempt import Attempt
 from .dives import linear_dive, relaxation
-from .linearisation import Tangent, bends, linearised, sizes_of, stiff_prices
+from .linearisation import Tangent, linearised, sizes_of, stiff_prices, tangent_errors
 from .neighbourhoods import neighbourhood
 from .starts import fresh_start
 from .structure import cover
@@ -42,13 +42,13 @@ class _Outer(Attempt):
             if shared.run.spent() - began > tuning.ATTEMPT_SHARE:
                 return
             prices = stiff_prices(shared, tangents[0], shared.multipliers(centre), stiffness)
-            tolls = caution * bends(shared, centre)
+            move_costs = caution * tangent_errors(shared, centre)
             if is_covered:
                 products = shared.products[:, (ranges[1] > ranges[0])[shared.products].all(axis=0)]
-                is_held = cover(products, rng.random(len(tolls)) - shared.is_integer)
+                is_held = cover(products, rng.random(len(move_costs)) - shared.is_integer)
                 sizes = sizes_of(shared, centre.point)
-                tolls = is_held * (abs(tangents[0].slopes).T @ prices + tolls + 1e-9 / sizes)
-            program = linearised(shared, tangents, ranges, prices, tolls, rows)
+                move_costs = is_held * (abs(tangents[0].jacobian).T @ prices + move_costs + 1e-9 / sizes)
+            program = linearised(shared, tangents, ranges, prices, move_costs, rows)
             if (point := self._solve(program, ranges, branches, rng)) is None:
                 return
             # The same integers may lead to another minimum, from another start.
@@ -106,7 +106,7 @@ class Pump(_Outer):
 
 
 class Rescue(_Outer):
-    """Seeks a first feasible point from blends of points, since a violated row's slope often vanishes."""
+    """Seeks a first feasible point from blends of points, since a violated row's gradient often vanishes."""
 
     name = "rescues"
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..._runtime.pool import Solution
 from ..._types import Bools, Floats
 from . import tuning
-from .linearisation import Tangent, bends, hessian, linearised, stiff_prices
+from .linearisation import Tangent, hessian, linearised, stiff_prices, tangent_errors
 from .subproblems import Subproblems
 
 SLIGHT = 1e-7  # a change of a row that is only the linear programme's rounding
@@ -57,11 +57,11 @@ class Pricer:
             return
         stiffness = tuning.log_uniform(tuning.PRICING_STIFFNESS, rng) * 10**is_broken
         self._prices = stiff_prices(shared, self._tangent, shared.multipliers(parent), stiffness)
-        tolls = tuning.log_uniform(tuning.PRICING_CAUTION, rng) * bends(shared, parent)
+        move_costs = tuning.log_uniform(tuning.PRICING_CAUTION, rng) * tangent_errors(shared, parent)
         lower, upper = np.where(shared.is_integer, parent.point, shared.ranges)
         ignored = shared.structure.integer_rows
         self._program = linearised(
-            shared, [self._tangent], (lower, upper), self._prices, tolls, ignored=ignored
+            shared, [self._tangent], (lower, upper), self._prices, move_costs, ignored=ignored
         )
         if (columns := self._program.solve(shared.seconds_for(2 * tuning.MILP_SHARE))) is not None:
             self.centre = columns[: len(lower)]
@@ -74,7 +74,7 @@ class Pricer:
         constraints, own = shared.model.constraints, shared.solver.evaluator
         responses = self._program.batch(lambda: self._responses(moves, centre))
         products = responses @ (self._hessian @ responses.T)
-        costs = (tangent.slopes[[-1]] @ responses.T)[0] + products.diagonal() / 2
+        costs = (tangent.jacobian[[-1]] @ responses.T)[0] + products.diagonal() / 2
         np.fill_diagonal(products, 0)
 
         own.move_to(point)

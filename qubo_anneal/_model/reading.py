@@ -96,7 +96,7 @@ class _Collector:
         )
         if len(marks) not in (1, count):
             raise ValueError(
-                f"constraints[{block.position}] has {count} rows, but keep_feasible has {len(marks)} entries; "
+                f"constraints[{block.position}] has {count} rows, but keep_feasible has {len(marks)}; "
                 "give one, or one for each row"
             )
         return np.broadcast_to(marks.astype(bool), count)

@@ -30,6 +30,7 @@ class UnoSolve:
     def __init__(self, nlp: ReducedNLP, weight: float, options: SolverOptions, watch: SolveWatch) -> None:
         self._nlp, self._weight, self._settings, self._watch = nlp, weight, options, watch
         self._is_fine = watch.is_fine
+        self._handler: Callable[[int, FrameType | None], None] | None = None
         self._failure: BaseException | None = None
         self._last_value, self._is_evaluating = _FAR, False
 
@@ -47,6 +48,8 @@ class UnoSolve:
             result = None
         if self._failure:
             raise self._failure
+        if result is not None and "INTERRUPT" in result.optimization_status.name:
+            raise KeyboardInterrupt  # It came before the first callback.
         if result is None:
             errors["Uno"] += 1
         if result is None or not np.isfinite(end := np.array(result.primal_solution)).all():
@@ -55,7 +58,7 @@ class UnoSolve:
 
     @contextmanager
     def _holding_interrupts(self) -> Iterator[None]:
-        """Note Ctrl-C as it comes. Raised on the way into a callback, Uno would take it for a bad point."""
+        """Note Ctrl-C as it comes. Uno installs a handler of its own, which only ends the solve."""
         usual = signal.getsignal(signal.SIGINT)
         if threading.current_thread() is not threading.main_thread() or not callable(usual):
             yield
@@ -71,12 +74,16 @@ class UnoSolve:
 
         try:
             signal.signal(signal.SIGINT, handle)
+            self._handler = handle
             yield
         finally:
             signal.signal(signal.SIGINT, usual)
 
     def _attempt(self, function: Callable[..., Any], arguments: Sequence[Any], instead: Any) -> Any:
         """Return the function's result, or ``instead`` once anything has failed."""
+        if self._handler:  # The first callback takes the signal back from Uno.
+            signal.signal(signal.SIGINT, self._handler)
+            self._handler = None
         try:
             self._is_evaluating = True
             return instead if self._failure else function(*arguments)

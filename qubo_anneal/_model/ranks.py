@@ -114,6 +114,7 @@ def _ranked_rows(
         rows.upper[order],
         window,
         (domain.lower, domain.upper),
+        None if rows.keep_feasible is None else rows.keep_feasible[order],
     )
 
 

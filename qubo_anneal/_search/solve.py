@@ -14,6 +14,7 @@ from scipy.optimize import OptimizeResult
 
 from .._connection import Connection
 from .._deadline import OutOfTime, setting_up
+from .._model.fence import Fence
 from .._model.model import Model
 from .._model.presolve import presolve
 from .._objectives.squares import Residuals, Squares
@@ -165,7 +166,7 @@ def _solve(
 
 def _new_run(model: Model, conditions: Conditions) -> Run:
     is_constrained = len(model.constraints) or not model.domain.is_continuous
-    return Run(
+    run = Run(
         model.objective,
         model.domain.lower,
         model.domain.upper,
@@ -178,6 +179,8 @@ def _new_run(model: Model, conditions: Conditions) -> Run:
         postsolve=model.postsolve,
         pool=Pool(conditions.pool_size, is_discrete=bool(model.domain.is_integer.all())),
     )
+    run.fence = Fence.of(model)
+    return run
 
 
 def _is_shared(conditions: Conditions, run: Run) -> bool:
@@ -225,7 +228,8 @@ def _residuals(squares: Squares, run: Run, result: OptimizeResult, may_overdraw:
         return run.best_residuals[1]
     if run.objective.functions is None:
         has_room = run.nfev < (run.limits.maxfun or math.inf)
-        if result.status in (Status.INTERRUPTED, Status.FAILED) or not (has_room or may_overdraw):
+        has_room = (has_room or may_overdraw) and run.may_call_at(run.tally.x)
+        if result.status in (Status.INTERRUPTED, Status.FAILED) or not has_room:
             return None
         result.nfev += not may_overdraw
     with np.errstate(all="ignore"):

@@ -88,6 +88,10 @@ class BasinHopping(Attempt):
         parent = self.pool.pick(rng)
         if (ranges := shared.fixed(parent.point, shared.is_integer)) is None:
             return
+        if parent.violation and parent.failures == 1:  # Its solve may only have run out of iterations.
+            found = shared.solve(parent.point, ranges, rng, is_warm=True, iterations=tuning.LONG_SOLVE)
+            self.pool.add(found, parent)
+            return
         point, size, other = parent.point, self.model.size, fresh_start(shared, rng)
         kind, share = rng.choice(["blend", "scale", "any", "tied"]), tuning.log_uniform(tuning.HOP_SHARE, rng)
         if kind == "blend":

@@ -12,6 +12,7 @@ _MOST_STEPS = 30
 _OVERSHOOT = (
     1e-3  # A Newton step aims this share past the boundary, and twice as far each time that it fails.
 )
+_PROBE, _ROOM = 1e-5, 2e-5  # of the window: the longest finite difference, and the depth that it needs
 _REACH = 1e-3  # of the window: the longest secant by which the objective is continued
 
 
@@ -22,6 +23,7 @@ class Fence:
         self._constraints, self._rows, domain = model.constraints, np.flatnonzero(is_kept), model.domain
         self._lower, self._upper, self._domain = domain.lower, domain.upper, domain
         self._widths = model.window.upper - model.window.lower
+        self._last: tuple[Floats, Floats, Floats] | None = None  # a point, its shift inside, and the rise
 
     @classmethod
     def of(cls, model: Model) -> "Fence | None":
@@ -60,13 +62,19 @@ class Fence:
         Finite differences and line searches then see no kink at the boundary. A point that cannot be brought
         inside gets infinity.
         """
+        if self._last and (self._distances(points - self._last[0]) <= _PROBE).all():
+            # Finite differences share one projection, whose own rounding would otherwise swamp them.
+            return evaluate(points + self._last[1]) + self._last[2]
         near, is_lost = points.copy(), np.zeros(len(points), bool)
         for row in np.flatnonzero(is_outside):
             found = self.nearest(points[row])
             near[row], is_lost[row] = points[row] if found is None else found, found is None
         if is_lost.all():
             return np.full(len(points), np.inf)
-        distances = (np.abs(points - near) / np.where(self._widths > 0, self._widths, 1)).max(axis=1)
+        distances = self._distances(points - near)
+        if is_centre := len(points) == 1 and distances[0] > _PROBE:  # Leave room for probes around it.
+            deeper = np.clip(near + (near - points) * _ROOM / distances[0], self._lower, self._upper)
+            near = near if self.excludes(deeper)[0] else deeper
         shares = _REACH / np.maximum(distances, _REACH)
         behind = near + shares[:, None] * (near - points)
         has_secant = (distances > 0) & ((self._lower <= behind) & (behind <= self._upper)).all(axis=1)
@@ -77,8 +85,14 @@ class Fence:
         values[~is_lost], others = np.split(answers, [np.count_nonzero(~is_lost)])
         with np.errstate(invalid="ignore"):
             rises = ((values[has_secant] - others).T / shares[has_secant]).T
-        values[has_secant] += np.where(np.isfinite(rises), rises, 0.0)
+        rises = np.where(np.isfinite(rises), rises, 0.0)
+        values[has_secant] += rises
+        if is_centre:
+            self._last = points[0], (near - points)[0], rises.sum(axis=0)
         return values
+
+    def _distances(self, steps: Floats) -> Floats:
+        return (np.abs(steps) / np.where(self._widths > 0, self._widths, 1)).max(axis=1)
 
     def _excess(self, points: Floats) -> Floats:
         return self._constraints.excess(self._constraints.values(points))[:, self._rows]

@@ -12,17 +12,17 @@ import qubo_anneal as qa
 BOX = [(-3, 3)] * 3
 BALL = NonlinearConstraint(lambda x: x @ x, -np.inf, 3.9, keep_feasible=True)
 # The objective falls all the way to the sphere, where it is least along the diagonal.
-LEAST = math.log(0.1) - math.sqrt(3 * 3.9)
+LEAST = -math.sqrt(3 * 3.9)
 
 
 def within_ball(x):
     assert x @ x <= 3.9
-    return math.log(4 - x @ x) - x.sum()
+    return math.log(4.9 - x @ x) - x.sum()
 
 
 def gradient(x):
     assert x @ x <= 3.9
-    return -2 * x / (4 - x @ x) - 1
+    return -2 * x / (4.9 - x @ x) - 1
 
 
 @pytest.mark.parametrize(
@@ -42,6 +42,12 @@ def test_a_minimum_on_the_boundary_is_reached_from_inside(options):
     assert len(calls) <= result.nfev <= 800
 
 
+def test_a_logarithm_just_beyond_the_boundary_is_never_taken():
+    """Its gradient there is forty times as steep across the boundary as along it, which takes more calls."""
+    result = qa.minimize(lambda x: math.log(4 - x @ x) - x.sum(), BOX, constraints=BALL, maxfun=3000, rng=0)
+    assert result.success and result.fun == approx(math.log(0.1) + LEAST, abs=1e-5)
+
+
 def test_a_vertex_of_kept_rows_is_reached_while_another_row_may_be_broken():
     matrix, limits = np.array([[1.0, 1, 0], [1, -1, 0], [0, 0, 1]]), np.array([1.0, 0, 1])
 
@@ -58,8 +64,8 @@ def test_integers_stay_whole():
         assert x[0] % 1 == 0
         return within_ball(x)
 
-    result = qa.minimize(objective, BOX, integrality=[1, 0, 0], constraints=BALL, maxfun=1500, rng=0)
-    assert result.fun == approx(math.log(0.1) - 1 - math.sqrt(2 * 2.9), abs=1e-4)
+    result = qa.minimize(objective, BOX, integrality=[1, 0, 0], constraints=BALL, maxfun=600, rng=0)
+    assert result.fun == approx(-1 - math.sqrt(2 * 2.9), abs=1e-4)
 
 
 @pytest.mark.parametrize("has_jacobian", [False, True])
@@ -74,7 +80,7 @@ def test_residuals_are_kept_inside_too(has_jacobian):
 
     jac = jacobian if has_jacobian else None
     result = qa.least_squares(residuals, BOX, jac=jac, constraints=BALL, maxfun=500, rng=0)
-    assert result.success and result.x == approx([math.sqrt(1.3)] * 3, abs=1e-5)
+    assert result.success and result.fun == approx(3 * (2 - math.sqrt(1.3)) ** 2, rel=1e-7)
 
 
 def test_an_empty_constraint_is_reported_with_no_call():

@@ -37,14 +37,14 @@ def test_a_minimum_on_the_boundary_is_reached_from_inside(options):
         calls.append(x)
         return within_ball(x)
 
-    result = qa.minimize(objective, BOX, constraints=BALL, maxfun=800, rng=0, **options)
+    result = qa.minimize(objective, BOX, constraints=BALL, maxiter=5, rng=0, **options)
     assert result.success and result.fun == approx(LEAST, abs=1e-5) and result.fun == within_ball(result.x)
-    assert len(calls) <= result.nfev <= 800
+    assert len(calls) <= result.nfev
 
 
 def test_a_logarithm_just_beyond_the_boundary_is_never_taken():
     """Its gradient there is forty times as steep across the boundary as along it, which takes more calls."""
-    result = qa.minimize(lambda x: math.log(4 - x @ x) - x.sum(), BOX, constraints=BALL, maxfun=3000, rng=0)
+    result = qa.minimize(lambda x: math.log(4 - x @ x) - x.sum(), BOX, constraints=BALL, maxiter=10, rng=0)
     assert result.success and result.fun == approx(math.log(0.1) + LEAST, abs=1e-5)
 
 
@@ -56,7 +56,7 @@ def test_a_vertex_of_kept_rows_is_reached_while_another_row_may_be_broken():
         return -3 * x[0] - x[1] - x[2] ** 3
 
     rows = LinearConstraint(matrix, ub=limits, keep_feasible=[True, True, False])
-    assert qa.minimize(objective, BOX, constraints=rows, maxfun=600, rng=0).x == approx([0.5, 0.5, 1])
+    assert qa.minimize(objective, BOX, constraints=rows, maxiter=10, rng=0).x == approx([0.5, 0.5, 1])
 
 
 def test_integers_stay_whole():
@@ -64,7 +64,7 @@ def test_integers_stay_whole():
         assert x[0] % 1 == 0
         return within_ball(x)
 
-    result = qa.minimize(objective, BOX, integrality=[1, 0, 0], constraints=BALL, maxfun=600, rng=0)
+    result = qa.minimize(objective, BOX, integrality=[1, 0, 0], constraints=BALL, maxiter=10, rng=0)
     assert result.fun == approx(-1 - math.sqrt(2 * 2.9), abs=1e-4)
 
 

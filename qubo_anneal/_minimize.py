@@ -60,7 +60,7 @@ def minimize(
             Or a whole model, with no ``bounds``: from ``problems.read_model``, or a dimod CQM.
         bounds: ``{name or symbol: (lower, upper)}``, whose order is the order of ``x``. For a function,
             also a list of pairs or SciPy's ``Bounds``. ``None`` or infinity leaves a side open, and with
-            ``x0`` the bounds may be left out.
+            ``x0`` the bounds may be left out. A ``Choice`` of numbers may stand for any pair.
         x0: Where the search begins, in the order of ``bounds`` or by name. It still covers all the bounds.
         constraints: One or a list of: relations as strings or sympy objects, SciPy's ``LinearConstraint``
             and ``NonlinearConstraint``, and SciPy's dicts.
@@ -77,6 +77,7 @@ def minimize(
         sampler_params: Keywords for the sampler, passed on untouched.
         maxiter: The number of steps. A step is one cube for each agent, a batch of sweeps, or a local solve.
         maxfun: A hard cap on evaluations. A single term counts as its share of the whole formula.
+            Given few, a Python function has each point chosen by a surrogate, as in ``Optimizer``.
         max_time: A cap in seconds, set-up included. Without ``maxiter``, the run plans to use all of it.
             It cannot cut short a call of your function or of the sampler, nor the compiling of code on first
             use. It does cut short the set-up of a large problem, which then has no point to return.

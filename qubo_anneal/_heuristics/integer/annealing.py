@@ -27,6 +27,8 @@ _REAL_AVERSION = 6
 _LONGEST_TURN = (
     0.05  # of max_time: a long round is taken in pieces, so that other heuristics have their turns
 )
+_LONG_SLICE = 4  # usual ones
+_RIPE = 0.7  # the share of the main round before which no questions are asked
 _MOST_POLISHED = 30  # variables: in more, a local search would take longer than a round
 _LEAST_PROBED = 6  # variables: with fewer and no rows, a copy is no quicker than the search itself
 _FROZEN = 0.15  # a walk is frozen once it changes fewer variables than this share of those that are not zero
@@ -53,7 +55,7 @@ class CompoundMoves(Heuristic):
         is_small = self._formulation.is_read and model.size <= _MOST_POLISHED and window.is_integer.all()
         self.polishes = bool(is_wide and is_small and context.options.polish)
         self._polish = Polish(context)
-        self._round = WalkRound.before_first(model.size) if context.options.restarts else WalkRound(math.inf)
+        self._round = WalkRound.before_first(model.size, context.options.restarts)
         self._state: WalkState | None = None
         self._best: Floats | None = None  # of this round
         self._walker: Walker | None = None
@@ -81,7 +83,7 @@ class CompoundMoves(Heuristic):
         if self._round.progress >= 1:
             record = math.inf if turn.infeasibility else turn.record
             self._round = self._round.following(
-                record, turn.start, self.context.clock.is_open_ended, turn.rng
+                record, turn.start, not self.context.clock.is_open_ended, self._combiner.promise, turn.rng
             )
             self._state = self._best = None
         self.is_fresh = self._round.is_fresh
@@ -97,13 +99,17 @@ class CompoundMoves(Heuristic):
         if (program := self._formulation.program(turn.rng)) is None:
             return
         walker = self._walker = self._walker or self._loaded(program)
-        rate = self._round.advance(
-            self.context.clock.spent() if self.context.clock.steps else self._run.spent()
+        now, clock = self._round, self.context.clock
+        chill = now.advance(
+            max(clock.spent() + 1 / (clock.steps or math.inf), self._run.spent()), clock.is_timed
         )
         if self._state is None:
-            self._state = walker.start(self._start(program, turn), rate, not self._round.is_fresh, turn.rng)
-        self._walk(walker, self._state, rate, turn.rng)
-        if not self._formulation.has_failed:
+            self._state = walker.start(self._start(walker, turn), now.rate, not now.is_fresh, turn.rng)
+        self._state.temperature *= chill or 1.0
+        self._walk(walker, self._state, None if chill else now.rate, turn.rng)
+        # While the main round is hot, it is about to outdo whatever the oracle could make of earlier ones.
+        is_premature = now.is_main and now.progress < _RIPE and self.context.capacity.calls is None
+        if not (self._formulation.has_failed or is_premature):
             self._combiner.consult(walker, self._state.temperature, turn.rng)
 
     def end(self, turn: Turn) -> None:
@@ -150,27 +156,30 @@ class CompoundMoves(Heuristic):
             state.array("mobility", (3,), (0, 1e18)).copy(),
         )
 
-    def _start(self, program: IntegerProgram, turn: Turn) -> Floats:
-        model, best = self.context.model, self._run.tally.x
+    def _start(self, walker: Walker, turn: Turn) -> Floats:
+        model, program, best = self.context.model, walker.program, self._run.tally.x
         if not self._round.is_fresh and best is not None:
             return program.nearest(best)
         if model.x0 is not None and not self._round.number:
             return program.nearest(model.x0)
         anywhere = turn.rng.uniform(program.floor, program.ceiling)
-        return program.nearest(anywhere if turn.rng.random() < 0.5 else origin(model))
+        return walker.with_choices(
+            program.nearest(anywhere if turn.rng.random() < 0.5 else origin(model)), turn.rng
+        )
 
-    def _walk(self, walker: Walker, state: WalkState, rate: float, rng: np.random.Generator) -> None:
+    def _walk(self, walker: Walker, state: WalkState, rate: float | None, rng: np.random.Generator) -> None:
         now, formulation = self._round, self._formulation
         parabolas = formulation.remainder and formulation.remainder.parabolas(state.point, rng)
-        report = walker.walk(state, rate, now.is_strict, rng, parabolas)
+        length = _LONG_SLICE if now.is_long and self.context.clock.is_timed and not parabolas else 1
+        report = walker.walk(state, rate, now.is_strict, rng, parabolas, length)
         if np.count_nonzero(state.point != state.anchor) > _FROZEN * np.count_nonzero(state.point):
-            state.anchor, now.rate_at_freezing = state.point.copy(), rate
+            state.anchor, now.rate_at_freezing = state.point.copy(), now.rate
         point = state.point if report.best is None else report.best
         rank = formulation.rank(point)
         if report.best is not None:
             self._combiner.latest = point
             if rank[1] < now.least - 1e-12 * abs(rank[1]):
-                now.least, now.rate_at_least, self._best = rank[1], rate, point
+                now.least, now.rate_at_least, self._best = rank[1], now.rate, point
         if not formulation.is_read or rank < self._record(walker.program):
             formulation.evaluate(point)
         if formulation.is_read:  # a move's change is worth about one variable's share of an evaluation

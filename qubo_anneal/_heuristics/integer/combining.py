@@ -40,6 +40,11 @@ class Combiner:
         self._credit = -_WORK_PER_QUESTION / 4  # the effort that questions are owed
         self._rates = np.full(2, _FIRST_RATE)  # of gains: from other points, and from listed moves
 
+    @property
+    def promise(self) -> float:
+        """How much more often than at first the pieces of other points gain, from 0 to 1."""
+        return max(0.0, float(self._rates[0] - _FIRST_RATE) / (1 - _FIRST_RATE))
+
     def end_round(self, best: Floats | None) -> None:
         self._previous = self._previous if best is None else best
 

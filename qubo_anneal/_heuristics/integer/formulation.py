@@ -19,7 +19,6 @@ from .penalties import with_conflict_rows, with_penalty_rows
 from .program import IntegerProgram
 from .slacks import Slacks
 
-_LOOSEST = 0.1  # a file's tolerance grows with a row's limit, but must not let a whole unit through
 _SOFT_TOLERANCE = 1e-12  # of the sum of a soft row's coefficients
 _COPY_ERROR = 1e-6  # of the values' size: a copy that is further off is wrong
 
@@ -134,7 +133,7 @@ def _program_of(model: Model, parts: QuadraticParts, soft: SoftRows | None) -> I
         sparse.vstack([constraints.matrix, parts.rows.linear], format="csr"),
         constraints.lower - constants,
         constraints.upper - constants,
-        np.minimum(constraints.tolerance, _LOOSEST),
+        constraints.tolerance,
         parts.rows.products._replace(rows=parts.rows.products.rows + constraints.num_linear),
         table=parts.table,
     )

@@ -25,6 +25,7 @@ class Groups(NamedTuple):
     start: Ints  # by row, into ``members``
     members: Ints  # within a group, in the order of their cross rows
     is_coupled: Ints  # whether the objective multiplies two variables of one group, and of one cross row
+    least_pairs: float  # the least that products among a swap's four variables can add to its change
 
 
 def one_hot_rows(program: IntegerProgram) -> Ints:
@@ -75,8 +76,8 @@ def groups_of(program: IntegerProgram) -> Groups:
 
     members = np.lexsort((cross_of, group_of))
     start = np.searchsorted(group_of[members], np.arange(count + 1))
-    is_coupled = [_couples_alike(program, kinds, count) for kinds in (group_of, cross_of)]
-    return Groups(*as_indices(rows, group_of, cross_of, start, members, is_coupled))
+    is_coupled, least_pairs = _pair_terms(program, group_of, cross_of)
+    return Groups(*as_indices(rows, group_of, cross_of, start, members, is_coupled), least_pairs)
 
 
 def _free_part(program: IntegerProgram) -> sparse.csr_array:
@@ -93,9 +94,16 @@ def _row_of(pattern: sparse.csr_array, rows: Ints) -> Ints:
     return row_of
 
 
-def _couples_alike(program: IntegerProgram, kinds: Ints, none: int) -> bool:
-    if (kinds == none).all():
-        return False
-    first = np.repeat(np.where(kinds == none, -1, kinds), program.degrees)
-    alike = np.count_nonzero(program.matrix.data[first == kinds[program.matrix.indices]])
-    return bool(alike > np.count_nonzero(program.matrix.diagonal()[kinds != none]))
+def _pair_terms(program: IntegerProgram, group_of: Ints, cross_of: Ints) -> tuple[list[bool], float]:
+    """Return the last two fields of ``Groups``."""
+    matrix, none = program.matrix, len(program.lower)
+    if (group_of == none).all():
+        return [False, False], 0.0
+    is_other = np.repeat(np.arange(program.size, dtype=np.int32), program.degrees) != matrix.indices
+    masks = [
+        is_other & (np.repeat(np.where(kinds == none, -1, kinds), program.degrees) == kinds[matrix.indices])
+        for kinds in (group_of, cross_of)
+    ]
+    alike = [matrix.data[mask] for mask in masks]
+    least = matrix.data.min(initial=0, where=is_other & ~masks[0] & ~masks[1])
+    return [part.any() for part in alike], 4 * float(least - sum(part.max(initial=0) for part in alike))

@@ -181,7 +181,7 @@ def sort_rows(model: ProgramArrays, at: Iterate) -> None:
             _refile(at, row, entry, _run_of(model, at.point, entry))
 
 
-@compiled
+@inlined
 def make_move(
     model: ProgramArrays,
     at: Iterate,
@@ -221,7 +221,7 @@ def make_move(
         else:
             for index in range(model.coupling_start[variable], model.coupling_start[variable + 1]):
                 gradient[model.coupling_variable[index]] += model.coupling[index] * step
-        work += 2 + degree // 2 + 2 * span(model.column_start, variable)
+        work += 8 + degree // 2 + 4 * span(model.column_start, variable)
     return work
 
 

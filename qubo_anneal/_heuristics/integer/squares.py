@@ -14,7 +14,7 @@ from ..._types import Floats, Ints
 _VOTERS = 9
 _LEAST_AGREEMENT = 0.72  # the share of votes that must agree: on random couplings of 1 and -1, 0.64 do
 _EXACT, _ROUGH = 1e-9, 0.2  # votes agree to rounding, or roughly where all coefficients have one size
-_LEAST_UNEVEN = 5  # variables in a square with uneven coefficients: any three fit one by chance
+_LEAST_UNEVEN = 5  # variables in a rough or an uneven square: any three fit one by chance
 _TRIES = 3  # from one variable
 _PATIENCE, _PATIENCE_PER_SQUARE = 24, 4  # failed tries after which a pass ends
 _MOST_TRIES = 4000  # about a second
@@ -121,6 +121,8 @@ class SquareFinder:
             return None
         variables, found = candidates[is_member], medians[is_member]
         found *= np.sign(found.sum()) or 1
+        if tolerance == _ROUGH and (len(found) < _LEAST_UNEVEN or (found < 0).any()):
+            return None
         if is_even:
             pairs = np.abs(votes * sizes[:, None])[may_vote & is_member]
             return Square(variables, np.sign(found), float(np.sort(pairs)[len(pairs) // 2]))

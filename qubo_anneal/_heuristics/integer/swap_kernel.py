@@ -27,7 +27,8 @@ from .kernel_parts import (
 )
 
 _MEASURED = 16  # one move in so many is weighed in full, and counted for the control of the temperature
-_HOPELESS = 12.0  # temperatures
+_HOPELESS = 8.0  # temperatures
+_PAIR_WORK = 8
 
 
 @inlined
@@ -77,10 +78,11 @@ def walk(
         if not is_single:
             continue
         change = own_change(model, at, new, 1.0) + own_change(model, at, old, -1.0)
-        if groups.is_coupled[0]:
-            change -= coupling(model, old, new)
         move.variables[0], move.variables[1] = new, old
 
+        # The rows can give back no more than the penalties that are being paid.
+        is_measured = tried % _MEASURED == 0
+        hopeless = np.inf if is_measured else burden + _HOPELESS * temperature
         if swaps:
             cross, vacated = groups.cross_of[new], groups.cross_of[old]
             if cross == none or vacated == none:
@@ -96,6 +98,9 @@ def walk(
             if groups.cross_of[its_new] != vacated or at.point[its_new]:
                 continue
             change += own_change(model, at, its_new, 1.0) + own_change(model, at, its_old, -1.0)
+            if change + groups.least_pairs > hopeless:
+                continue
+            work += _PAIR_WORK
             change += coupling(model, new, its_new) + coupling(model, old, its_old)
             if groups.is_coupled[0]:
                 change -= coupling(model, its_old, its_new)
@@ -103,9 +108,9 @@ def walk(
                 change -= coupling(model, its_old, new) + coupling(model, old, its_new)
             move.variables[2], move.variables[3] = its_new, its_old
 
-        # The rows can give back no more than the penalties that are being paid.
-        is_measured = tried % _MEASURED == 0
-        if change - burden > _HOPELESS * temperature and not is_measured:
+        if groups.is_coupled[0]:
+            change -= coupling(model, old, new)
+        if change > hopeless:
             continue
         threshold = -temperature * np.log(1 - uniform(random))
         if change - burden > threshold and not is_measured:

@@ -101,6 +101,13 @@ class Walker:
         usual = min(_WORK_PER_VARIABLE * program.size, _USUAL_WORK)
         return int(max(usual, _WORK_PER_NUMBER * numbers, _LEAST_WORK))
 
+    def with_choices(self, point: Floats, rng: np.random.Generator) -> Floats:
+        """Return the point with one random variable set in each one-hot group, and the others cleared."""
+        groups = self._groups
+        point = np.where(groups.group_of < len(self.program.lower), 0.0, point)
+        point[groups.members[rng.integers(groups.start[groups.rows], groups.start[groups.rows + 1])]] = 1
+        return point
+
     def start(self, point: Floats, acceptance: float, is_good: bool, rng: np.random.Generator) -> WalkState:
         """Return a walk from ``point``, at a temperature that accepts about that share of uphill moves."""
         temperature, firmness = self.program.typical_change, _FIRM if is_good else 1.0
@@ -114,26 +121,31 @@ class Walker:
     def walk(
         self,
         state: WalkState,
-        acceptance: float,
+        acceptance: float | None,
         is_strict: bool,
         rng: np.random.Generator,
         parabolas: tuple[Floats, Floats] | None = None,
+        length: int = 1,
     ) -> SliceReport:
-        """Walk on, and bring the temperature towards that acceptance. A strict walk keeps to the rows.
+        """Walk ``length`` slices' worth, and bring the temperature towards that acceptance, if one is given.
 
-        ``parabolas`` holds a slope and a curvature for each variable, to add to the objective for this slice.
+        A strict walk keeps to the rows. ``parabolas`` holds a slope and a curvature for each variable, which
+        are added to the objective.
         """
         state.move_counts *= _RECALL
         at, tried = self._iterate(state, rng), 0
         if parabolas:
             at.gradient[:] += parabolas[0]
             self._arrays = self._arrays._replace(curvature=self._curvature + parabolas[1])
-        starts, budgets = self._favoured(at, rng), self.work(state.point) * self._shares(state.mobility)
+        starts, budgets = (
+            self._favoured(at, rng),
+            length * self.work(state.point) * self._shares(state.mobility),
+        )
         for kind in np.flatnonzero(self._has_kind).tolist():
             at.tally[arrays.MOTION] = 0
             tried += self._run(kind, at, state, is_strict, int(budgets[kind]), starts)
             state.mobility[kind] = _RECALL * state.mobility[kind] + at.tally[arrays.MOTION] / budgets[kind]
-        warmed = state.temperature * _warming(at.uphill, acceptance) ** 0.5
+        warmed = state.temperature * (_warming(at.uphill, acceptance) ** 0.5 if acceptance else 1.0)
         state.temperature = float(np.clip(warmed, *_TEMPERATURES))
         is_found = at.tally[arrays.LEAST] < np.inf
         if not is_found or (len(self.program.prices) and not at.tally[arrays.HAS_SETTLED]):

@@ -121,12 +121,13 @@ def frustrated_colouring(side):
 
 
 def test_the_oracle_finds_what_descent_on_the_same_questions_does_not():
-    problem = frustrated_colouring(20)
+    problem = frustrated_colouring(24)
     with_oracle, without = (
-        qa.minimize(**problem, sampler=name, maxiter=80, rng=0) for name in ("neal", "none")
+        [qa.minimize(**problem, sampler=name, maxiter=80, rng=seed) for seed in range(3)]
+        for name in ("neal", "none")
     )
-    assert with_oracle.feasible
-    assert with_oracle.fun < without.fun
+    assert all(result.feasible for result in with_oracle)
+    assert sum(result.fun for result in with_oracle) < sum(result.fun for result in without)
 
 
 def test_a_sampler_of_few_variables_gets_small_questions():

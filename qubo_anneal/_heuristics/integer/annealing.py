@@ -122,6 +122,7 @@ class CompoundMoves(Heuristic):
         value, shown = self._formulation.evaluate(point), self._formulation.completed(point).copy()
         context.pool.add(Solution(shown, value, float(context.model.infeasibility(shown[None])[0])))
         self._combiner.end_round(self._best)
+        self._state, self._best, self._round.progress = None, None, 1.0
         if self.polishes and self._run.tally.x is not None:
             self._polish.descend(self._run.tally.x, turn.rng, is_last=context.clock.is_ending)
 
@@ -136,7 +137,7 @@ class CompoundMoves(Heuristic):
         self._combiner.restore(saved.part("combiner"))
         self._polish.restore(saved.part("polish"))
         self._round, model = WalkRound.restored(saved.part("round")), self.context.model
-        if "state" not in saved.entries or self._round.progress >= 1:
+        if "state" not in saved.entries:
             return
         program = self._formulation.read() if self._formulation.is_read else None
         box = (program.floor, program.ceiling) if program else (model.window.floor, model.window.ceiling)

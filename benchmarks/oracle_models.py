@@ -10,7 +10,8 @@ import numpy as np
 import ocean_models
 import sympy
 from common import data_folder
-from families import make_instance
+from families import FAMILIES, chain
+from scipy.optimize import LinearConstraint
 
 MADE_UP = {
     "feature_selection": 200,
@@ -96,11 +97,121 @@ def qhdopt_problems() -> dict[str, tuple[object, object, float]]:
     return problems
 
 
-def pair_terms(family: str) -> tuple[object, dict]:
-    size = PAIR_TERMS[family]
-    if family != "eggholder chain":
-        instance = make_instance(family, size, 0)
-        return instance.objective, instance.bounds
-    term = "-({y} + 47) * sin(sqrt(abs({y} + {x} / 2 + 47))) - {x} * sin(sqrt(abs({x} - {y} - 47)))"
-    formula = " ".join(term.format(x=f"x{k}", y=f"x{k + 1}") for k in range(size - 1))
-    return formula, {f"x{k}": (-512, 512) for k in range(size)}
+def pair_terms(family: str, size: int | None = None) -> tuple[str, dict]:
+    """Return the formula as text, since sympy takes seconds to add up so many terms."""
+    size, rng = size or PAIR_TERMS[family], np.random.default_rng(0)
+    layout, _, reach, term = FAMILIES.get(family, (chain, 2, 512, eggholder))
+    template = str(term(sympy, *sympy.symbols("{a} {b} {c} {x} {y}")))
+    terms = [
+        template.format(x=f"x{i}", y=f"x{j}", **dict(zip("abc", rng.random(3), strict=True)))
+        for i, j in layout(size, 2, rng)
+    ]
+    return " + ".join(terms), {f"x{k}": (-reach, reach) for k in range(size)}
+
+
+def eggholder(m, a, b, c, x, y):
+    return -(y + 47) * m.sin(m.sqrt(abs(y + x / 2 + 47))) - x * m.sin(m.sqrt(abs(x - y - 47)))
+
+
+def graph_edges(size: int, degree: float, rng: np.random.Generator) -> list[list[int]]:
+    return np.argwhere(np.triu(rng.random((size, size)) < degree / size, 1)).tolist()
+
+
+def independent_set(size: int, degree: float, seed: int = 0, *, is_weighted: bool = False) -> dimod.CQM:
+    rng = np.random.default_rng(seed)
+    weights = rng.integers(10, 30, size) if is_weighted else np.ones(size)
+    cqm = dimod.CQM.from_bqm(dimod.BQM(-1.0 * weights, {}, 0, "BINARY"))
+    for a, b in graph_edges(size, degree, rng):
+        cqm.add_constraint_from_iterable([(a, 1), (b, 1)], "<=", 1)
+    return cqm
+
+
+def bisection(size: int, degree: float, seed: int = 0) -> dimod.CQM:
+    cut = dimod.BQM(size, "BINARY")
+    for a, b in graph_edges(size, degree, np.random.default_rng(seed)):
+        cut.add_linear_from([(a, 1), (b, 1)])
+        cut.add_quadratic(a, b, -2)
+    cqm = dimod.CQM.from_bqm(cut)
+    cqm.add_constraint_from_iterable([(k, 1) for k in range(size)], "==", size // 2)
+    return cqm
+
+
+def set_packing(size: int, seed: int = 0) -> dimod.CQM:
+    """Bids for bundles of eight items, of which each is sold at most once."""
+    rng, items = np.random.default_rng(seed), size // 2
+    bundles = np.array([rng.choice(items, 8, replace=False) for _ in range(size)])
+    cqm = dimod.CQM.from_bqm(dimod.BQM(-1.0 * rng.integers(80, 120, size), {}, 0, "BINARY"))
+    for item in range(items):
+        if len(bids := np.flatnonzero((bundles == item).any(axis=1)).tolist()) > 1:
+            cqm.add_constraint_from_iterable([(bid, 1) for bid in bids], "<=", 1)
+    return cqm
+
+
+def assignment(size: int, seed: int = 0) -> dimod.CQM:
+    """A quadratic assignment with uniform flows and distances."""
+    flows, distances = np.random.default_rng(seed).integers(100, size=(2, size, size)) * (1 - np.eye(size))
+    cqm = dimod.CQM.from_bqm(dimod.BQM(np.kron(flows, distances), "BINARY"))
+    places = np.arange(size**2).reshape(size, size)
+    for line in [*places.tolist(), *places.T.tolist()]:
+        cqm.add_constraint_from_iterable([(k, 1) for k in line], "==", 1)
+    return cqm
+
+
+SEARCHED = {
+    "set packing, 2,000": partial(set_packing, 2000),
+    "bisection, 1,000": partial(bisection, 1000, 10),
+    "weighted independent set, 2,000": partial(independent_set, 2000, 30, is_weighted=True),
+    "paint shop, 1,000": partial(made_up, "paint_shop", 1000),
+    "assignment, 25": partial(assignment, 25),
+}
+OTHER_CLASSES = tuple(SEARCHED)
+
+
+def search_model(name: str) -> dimod.CQM:
+    return SEARCHED[name]() if name in SEARCHED else binary_models()[name][0]()
+
+
+def chip_models() -> dict[str, dimod.CQM]:
+    return {
+        "independent set, 300": independent_set(300, 5),
+        "independent set, 100": independent_set(100, 12),
+        "weighted independent set, 250": independent_set(250, 6, is_weighted=True),
+        "paint shop, 200": made_up("paint_shop", 200),
+        "bisection, 100": bisection(100, 6),
+        "assignment, 9": assignment(9),
+        "partition, 20": made_up("graph_partition", 20),
+        "feature selection, 100": made_up("feature_selection", 100),
+        "quadratic knapsack, 100": knapsack("jeu_100_25_1"),
+        "QPLIB_3714": lp_file("qplib", "QPLIB_3714"),
+    }
+
+
+def classes() -> dict[str, tuple]:
+    return {
+        "Independent set, 300": (independent_set(300, 10),),
+        "Paint shop, 300": (made_up("paint_shop", 300),),
+        "Bisection, 120": (bisection(120, 8),),
+        "Quadratic assignment, 10": (assignment(10),),
+        "Quadratic knapsack, 100": (knapsack("jeu_100_25_1"),),
+        "Feature selection, 100": (made_up("feature_selection", 100),),
+        "Cosines on a graph, 60 reals": pair_terms("cosines, random graph", 60),
+    }
+
+
+def large_models(scale: float) -> dict[str, tuple[tuple, dict]]:
+    """Return the arguments of ``encode`` for models of about a million couplings, times ``scale``."""
+    from qubo_anneal import Quadratic
+
+    rng, bits, reals = np.random.default_rng(0), int(1415 * scale**0.5), int(203 * scale**0.5)
+    weights = LinearConstraint(rng.integers(1, 50, bits), -np.inf, 10 * bits)
+    names = {f"x{k}": (-1, 2) for k in range(reals)}
+    return {
+        "Quadratic knapsack": (
+            (Quadratic(-rng.random((bits, bits))), [(0, 1)] * bits),
+            {"integrality": 1, "constraints": weights},
+        ),
+        "Dense CQM": ((dimod.CQM.from_bqm(dimod.BQM(rng.normal(size=(bits, bits)), "BINARY")),), {}),
+        "Dense quadratic in reals": ((Quadratic(rng.normal(size=(reals, reals))), [(0, 1)] * reals), {}),
+        "Pair terms": (pair_terms("cosines, random graph", int(600 * scale)), {"levels": 24}),
+        "Function of a sum": ((f"exp(({' + '.join(f'sin({name})' for name in names)}) / 50)", names), {}),
+    }

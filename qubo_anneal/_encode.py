@@ -11,9 +11,10 @@ from ._model.building import build_model
 from ._model.dqm import cqm_of_dqm
 from ._model.model import Model
 from ._model.presolve import presolve
+from ._questions.encoder import Encoder, Shower
 from ._questions.focus import ENCODINGS
 from ._questions.question import Question
-from ._questions.whole import Encoder, Shower
+from ._questions.whole import next_question
 from ._settings.options import read_options
 from ._types import Floats
 
@@ -94,7 +95,7 @@ def encode(
         reduction=options.reduction,
         show=_shower(source, model),
     )
-    question = encoder.question(encoder.start(), may_cut=False)
+    question = next_question(encoder, encoder.start(), may_cut=False)
     if question._bias_range > _HOPELESS_RANGE:
         warn_caller(f"{question._precision_warning}; scale the variables alike, or use fewer levels")
     return question

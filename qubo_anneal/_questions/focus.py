@@ -1,9 +1,8 @@
-"""Where the next question looks: the values that each variable may take, and the region that is left free."""
+"""Where the next question looks: the values that each variable may take."""
 
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from .._model.model import Model
 from .._model.propagation import crossed
@@ -11,10 +10,12 @@ from .._types import Bools, Floats, Ints
 from . import tuning
 from .expansion import Expansion
 from .grid import Code, Grid
+from .progress import Progress
 from .rows import Rows
 from .terms import TooLarge
 
 ENCODINGS = {"auto": None, "domain-wall": Code.DOMAIN_WALL, "one-hot": Code.ONE_HOT, "binary": Code.BINARY}
+_GOLDEN = (5**0.5 - 1) / 2
 _MOST_VALUES = 20_000_000
 _FINEST = 1e-13  # of a variable's size: floats cannot tell closer values apart
 
@@ -27,7 +28,7 @@ class Focus:
     ) -> None:
         self._model, self._objective, self._rows, self._levels = model, objective, rows, levels
         window = model.window
-        self.floor, self.ceiling = self._tightened(window.floor, window.ceiling)
+        self.floor, self.ceiling = self.tightened(window.floor, window.ceiling)
         widths = self.ceiling - self.floor
         is_tabled = objective.tabled() | rows.expansion.tabled(with_squares=True) | window.is_optional
         plain = (
@@ -38,9 +39,9 @@ class Focus:
             > tuning.COMPACT_ABOVE
             else Code.UNARY
         )
-        self._codes = (
-            np.where(is_tabled, tuning.AUTO_CODE, plain) if code is None else np.full(model.size, code)
-        )
+        # A wall moves a variable in small steps, which penalties allow. One bit for each value jumps hills.
+        tabled = Code.DOMAIN_WALL if len(rows) else Code.AT_MOST_ONE
+        self._codes = np.where(is_tabled, tabled, plain) if code is None else np.full(model.size, code)
         # No affine map of binary digits reaches a zero that lies apart from the range.
         self._codes[window.is_optional & (self._codes == Code.BINARY)] = Code.DOMAIN_WALL
         listed = np.where(self._codes == Code.UNARY, tuning.UNARY_VALUES, tuning.LISTED_VALUES)
@@ -69,20 +70,16 @@ class Focus:
         spelt = np.where(self._is_spelt, self.ceiling - self.floor + 1, counts).astype(int)
         return self._grid(values, current, is_free, codes, spelt)
 
-    def grid_about(
-        self,
-        best: Floats,
-        spacing: Floats,
-        guides: Floats,
-        is_free: Bools,
-        roams: bool,
-        rng: np.random.Generator,
-    ) -> Grid:
-        """Return values next to ``best``. If the grid ``roams``, some come from ``guides`` or anywhere."""
+    def next_grid(self, progress: Progress, is_free: Bools, rng: np.random.Generator) -> Grid:
+        """Return values next to the best point, and perhaps some from the guides or from anywhere."""
+        best, spacing = progress.best, progress.spacing
         window, reach, size = self._model.window, self._model.reach, len(best)
         is_open, is_binary = self._model.is_guessed, self._codes == Code.BINARY
         floor, ceiling = np.where(is_open, [reach.floor, reach.ceiling], [self.floor, self.ceiling])
-        far = int(tuning.ROAMING * self._levels) * ((roams | window.is_optional) & ~is_binary)
+        far = (
+            np.rint(np.where(window.is_optional, tuning.ROAMING, progress.roaming) * self._levels).astype(int)
+            * ~is_binary
+        )
         near = np.maximum(self._levels - far - window.is_optional, 2)
         steps = np.where(self.is_graded, np.where(window.is_integer, np.rint(spacing).clip(1), spacing), 1.0)
         centres = np.clip(best, floor, ceiling)
@@ -94,9 +91,11 @@ class Focus:
         ranks = np.arange(max(self._counts.max(), self._levels) + 1)
         values = centres[:, None] + steps[:, None] * np.minimum(ranks - below[:, None], above[:, None])
         if far.any():
-            drawn = self._far_values(best, steps, guides, len(ranks), rng)
+            drawn = self._far_values(progress, steps, int(far.max()), rng)
             is_far = (ranks >= near[:, None]) & (ranks < (near + far)[:, None])
-            values = np.where(is_far, np.take_along_axis(drawn, (ranks - near[:, None]).clip(0), 1), values)
+            values = np.where(
+                is_far, np.take_along_axis(drawn, (ranks - near[:, None]).clip(0, far.max() - 1), 1), values
+            )
         values = np.clip(values, floor[:, None], ceiling[:, None])
         values = np.where(
             self.is_graded[:, None], values, np.minimum(self.floor[:, None] + ranks, self.ceiling[:, None])
@@ -104,12 +103,12 @@ class Focus:
         counts = np.where(self.is_graded, below + above + 1, self._counts).astype(int)
         return self._grid(values, best, is_free, self._codes, counts)
 
-    def _far_values(
-        self, best: Floats, steps: Floats, guides: Floats, count: int, rng: np.random.Generator
-    ) -> Floats:
-        """Return (variable, draw) random values, of which every other one is a guide's if that differs."""
-        is_optional = self._model.window.is_optional
-        drawn = rng.uniform(self.floor, self.ceiling, (count, len(best))).T
+    def _far_values(self, progress: Progress, steps: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Return (variable, draw) values that cover the range over the rounds. The first may be a guide's."""
+        best, guides, is_optional = progress.best, progress.guides, self._model.window.is_optional
+        offsets = np.random.default_rng(progress.seed).random((len(best), 1))
+        shares = (offsets + _GOLDEN * (progress.round * count + np.arange(count))) % 1
+        drawn = self.floor[:, None] + (self.ceiling - self.floor)[:, None] * shares
         if len(held := best[is_optional & (best != 0)]):  # a variable that enters takes another's place
             drawn[is_optional, 1::2] = rng.choice(held, drawn[is_optional, 1::2].shape)
         if len(guides):
@@ -125,68 +124,33 @@ class Focus:
         values[~is_free] = current[~is_free, None]
         return Grid.of(values, current, codes, counts)
 
-    def respaced(self, spacing: Floats, old: Floats, new: Floats, grid: Grid, roams: bool) -> Floats:
+    def respaced(self, old: Progress, new: Progress, grid: Grid) -> Progress:
         """Close in on the variables that stayed, and open out for those that went to the edge or beyond."""
-        near = self._levels - int(tuning.ROAMING * self._levels) * roams
-        moves = np.abs(new - old) / np.where(spacing > 0, spacing, 1.0)
-        factors = np.select(
-            [moves < max(0.5, near / 4 - 0.5), moves > max(near // 2 - 1.1, 0.9)], [0.5, 2.0], 1.0
-        )
-        spacing = np.where(
-            moves > near, np.maximum(2 * spacing, self.first_spacing / 8), spacing * factors
-        ) * (grid.counts > 1) + spacing * (grid.counts == 1)
-        if not self.is_graded.any():
-            return spacing
+        if not (old.round and self.is_graded.any()):
+            return replace(new, spacing=old.spacing / 2)
+        first, near = self.first_spacing, self._levels - round(old.roaming * self._levels)
+        moves = np.abs(new.best - old.best) / np.where(old.spacing > 0, old.spacing, np.inf)
+        is_short, is_long = moves < max(0.5, near / 4 - 0.25), moves > max(near // 2 - 0.5, 0.9)
+        spacing = old.spacing * np.select([grid.counts == 1, is_short, is_long], [1.0, 0.5, 2.0], 1.0)
+        spacing = np.where(moves > near, np.maximum(spacing, first / 8), spacing)
         # No variable gets far finer than the rest, whose moves would undo its precision.
-        typical = np.exp2(
-            np.floor(np.log2((spacing / np.maximum(self.first_spacing, 1e-300))[self.is_graded].mean()))
+        is_real = self.is_graded & ~self._model.window.is_integer
+        typical = (
+            np.exp2(np.floor(np.log2((spacing[is_real] / first[is_real]).mean()))) if is_real.any() else 0
         )
         finest = np.maximum(
-            self.first_spacing * min(typical, 1) / 4, _FINEST * np.maximum(np.abs(new), self.first_spacing)
+            first * min(typical, 1) / tuning.FINER, _FINEST * np.maximum(np.abs(new.best), first)
         )
-        widest = np.where(self._model.is_guessed.any(axis=0), 1e30, self.first_spacing)
-        return (
-            np.clip(
-                spacing,
-                np.maximum(finest, self._model.window.is_integer),
-                np.maximum(widest, self._model.window.is_integer),
-            )
-            * self.is_graded
+        widest = np.where(self._model.is_guessed.any(axis=0), 1e30, first)
+        spacing = np.maximum(np.clip(spacing, finest, widest), ~is_real) * self.is_graded
+        roaming = (
+            tuning.ROAMING
+            if (moves > near).any()
+            else max(old.roaming * tuning.SETTLING, tuning.LEAST_ROAMING)
         )
+        return replace(new, spacing=spacing, roaming=roaming * (old.roaming > 0))
 
-    def priorities(self, best: Floats, guides: Floats, broken: Ints, rng: np.random.Generator) -> Floats:
-        """Rank the variables for freeing: related ones together, and often first where a guide differs."""
-        scores = rng.normal(size=len(best))
-        for _ in range(rng.integers(5)):
-            scores = self._links.T @ (self._links @ scores)
-            scores = (scores - scores.mean()) / (scores.std() or 1.0) + 0.2 * rng.normal(size=len(best))
-        if len(guides) and rng.random() < tuning.GUIDED:
-            differs = (guides != best)[rng.permutation(len(guides))]
-            scores += 100 * (differs * np.arange(len(guides), 0, -1)[:, None]).max(axis=0)
-        if len(broken):
-            pressed = 1.0 * (self._row_links[rng.permutation(broken)[:3]].sum(axis=0) > 0)
-            scores += 10_000 * pressed + 1000 * (self._links.T @ (self._links @ pressed) > 0)
-        return scores
-
-    def region(self, best: Floats, priorities: Floats, share: float, is_feasible: bool) -> Bools:
-        """Mark the variables to free: a ``share`` of them, without those that the fixed ones then settle.
-
-        A zero in an at-most-one row is never fixed for its own sake, so that a freed 1 has somewhere to go.
-        """
-        packing, is_free = self._rows.packing, np.zeros(len(best), bool)
-        is_open = (self.floor < self.ceiling) | self._model.window.is_optional
-        follows = (packing.sum(axis=0) > 0) & (best == 0) & is_open
-        leaders = np.flatnonzero(is_open & ~follows)
-        if share * len(leaders) < 1 or len(leaders) < len(best) / 1000:
-            leaders, follows = np.flatnonzero(is_open), follows & False
-        is_free[leaders[np.argsort(-priorities[leaders])[: int(np.ceil(share * len(leaders)))]]] = True
-        is_free |= follows & (packing.T @ (packing @ (best * ~is_free)) == 0)
-        if is_feasible:
-            floor, ceiling = self._tightened(*np.where(is_free, [self.floor, self.ceiling], best))
-            is_free &= (floor < ceiling) | self._model.window.is_optional
-        return is_free
-
-    def _tightened(self, floor: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
+    def tightened(self, floor: Floats, ceiling: Floats) -> tuple[Floats, Floats]:
         """Cut the ranges of the integers to what the linear rows allow."""
         window = self._model.window
         is_cut = window.is_integer & ~window.is_optional
@@ -199,20 +163,6 @@ class Focus:
             (floor, ceiling)
             if crossed(lower, upper)
             else (np.where(is_cut, lower, floor), np.where(is_cut, upper, ceiling))
-        )
-
-    @cached_property
-    def _row_links(self) -> sparse.csr_array:
-        return self._rows.expansion.pattern(len(self._rows))
-
-    @cached_property
-    def _links(self) -> sparse.csr_array:
-        """Has a row for each term and constraint. A long one relates its variables only weakly."""
-        links = sparse.vstack([self._objective.term_pattern(), self._row_links], "csr")
-        return (
-            sparse.diags_array(1 / np.maximum(np.diff(links.indptr), 1) ** 0.75)
-            @ links
-            @ sparse.diags_array(np.maximum(links.sum(axis=0), 1) ** -0.5)
         )
 
 

@@ -70,7 +70,33 @@ class Rows:
             parts.append(model.soft.rows.graph.evaluate(points))
         if self._is_counted:
             parts.append(np.count_nonzero(points[:, model.domain.is_optional], axis=1, keepdims=True))
-        return np.hstack(parts)
+        return np.hstack(parts) if len(parts) > 1 else parts[0]
+
+    def infeasibility(self, points: Floats, values: Floats) -> Floats:
+        """Return 0 for each feasible point, given the rows' ``values``. The model judges only close calls."""
+        is_missed = ~((values >= self.lower) & (values <= self.upper))
+        missed = np.unique(np.flatnonzero(is_missed.T) // len(values))
+        missed = missed[np.isinf(self.prices[missed])]
+        values = values[:, missed]
+        with np.errstate(invalid="ignore"):
+            misses = np.abs(values - np.clip(values, self.lower[missed], self.upper[missed]))
+            misses = np.where(np.isfinite(values), misses, np.inf)
+            is_clear = ~(misses <= 1e-4 * np.maximum(np.abs(values), self._sizes[missed]).clip(1))
+        totals = np.minimum(misses / self._sizes[missed], 1e20).sum(axis=1)
+        if len(close := np.flatnonzero((totals > 0) & ~is_clear.any(axis=1))):
+            totals[close] *= self._model.infeasibility(points[close]) > 0
+        return totals
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        """How much each row varies."""
+        sizes, constraints, count = np.ones(len(self)), self._model.constraints, self.matrix.shape[0]
+        others = constraints.spread[constraints.num_linear :]
+        sizes[:count] = np.sqrt(
+            self.matrix.power(2) @ np.square(self._model.window.upper - self._model.window.lower)
+        )
+        sizes[count : count + len(others)] = others
+        return np.where(sizes > 0, sizes, 1.0)
 
     @cached_property
     def packing(self) -> sparse.csr_array:
@@ -105,6 +131,7 @@ class RowsInBits:
 
     def __init__(self, rows: Rows, terms: Terms, is_real: Bools) -> None:
         self.terms, self.prices, self.is_squared = terms, rows.prices, rows.is_squared
+        self.is_hard = np.isinf(rows.prices)
         count, constants, blocks = len(rows), terms.constants, terms.blocks()
         homes = np.concatenate([np.empty(0, int), *(block.rows for block in blocks)])
         sizes = np.concatenate([np.empty(0), *(block.coefficients for block in blocks)])
@@ -125,6 +152,15 @@ class RowsInBits:
         self.limits = rows.lower, rows.upper
         self.forms = self._forms(lengths)
         self.units = np.where(self.forms == Form.PAIR, np.sqrt(2) * self.steps, self.units)
+        self.has_multiplier = (self.forms == Form.EQUALITY) | (self.forms == Form.GENERAL)
+        # At this curvature a soft row charges its true price for a miss of one unit.
+        self.stiffest = 2 * self.prices / np.where(self.is_squared, 1.0, self.units)
+        self._tangents: tuple[Floats, sparse.csr_array] | None = None
+
+    def tangents(self, bits: Floats) -> tuple[Floats, sparse.csr_array]:
+        if self._tangents is None or not self.is_affine.all():
+            self._tangents = self.terms.tangents(bits)
+        return self._tangents
 
     def _reachable(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         constants, is_rounded = self.terms.constants, (self.steps > 0) & np.isinf(self.prices)

@@ -68,9 +68,14 @@ class Terms:
     def __len__(self) -> int:
         return len(self.constants)
 
-    def copy(self) -> "Terms":
+    def emptied(self) -> "Terms":
         other = Terms(len(self), self.size, self._limit)
-        other.constants, other._reserved = self.constants.copy(), self._reserved
+        other._reserved = self._reserved
+        return other
+
+    def copy(self) -> "Terms":
+        other = self.emptied()
+        other.constants += self.constants
         other._blocks.update({degree: list(blocks) for degree, blocks in self._blocks.items()})
         return other
 
@@ -140,6 +145,28 @@ class Terms:
             for column in factors.T:
                 reaches += np.bincount(column, np.abs(coefficients), self.size)
         return reaches
+
+    def jitters(self, variances: Floats) -> Floats:
+        """Return the spread of each bit's field, if the bits that it is coupled to have those variances."""
+        squares = np.zeros(self.size)
+        for _, factors, coefficients in self.blocks(2):
+            spreads = [variances[column] for column in factors.T]
+            for k, column in enumerate(factors.T):
+                squares += np.bincount(
+                    column, _product(coefficients**2, spreads[:k] + spreads[k + 1 :]), self.size
+                )
+        return np.sqrt(squares)
+
+    def flipped(self, is_flipped: Floats) -> "Terms":
+        """Return the same polynomials in bits of which the marked ones mean their opposite."""
+        other, marks = Terms(len(self), self.size), is_flipped[:, None]
+        matrix = sparse.csr_array(
+            sparse.hstack([sparse.diags_array(1 - 2 * is_flipped), sparse.csr_array(marks)])
+        )
+        other.constants += self.constants
+        for block in self.blocks():
+            other.add(*block.substituted(matrix))
+        return other
 
     def polynomials(self) -> Polynomials:
         """Return the one polynomial, less its constant, with each monomial once."""

@@ -22,6 +22,7 @@ from .._heuristics.nonlinear.trivial import TrivialPoints
 from .._heuristics.scales.heuristics import MagnitudeHops, MagnitudeStarts
 from .._heuristics.sweep.corners import Corners
 from .._heuristics.sweep.heuristic import Sweeps
+from .._heuristics.whole.heuristic import WholeQuestions
 from .._steps.context import Context
 from .._steps.heuristic import Heuristic
 
@@ -50,6 +51,7 @@ HEURISTICS: list[type[Heuristic]] = [
     BasinHopping,
     Corners,
     Sweeps,
+    WholeQuestions,
     Flips,
     CompoundMoves,
     Exchanges,

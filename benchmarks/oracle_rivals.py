@@ -1,0 +1,66 @@
+"""Ocean's own routes from a CQM to a sampler, and a QPU that answers at random."""
+
+import dimod
+import numpy as np
+from dwave.system import EmbeddingComposite, FixedEmbeddingComposite
+
+import qubo_anneal as qa
+
+CHIP_SIZE = 12  # a Pegasus of 3,080 qubits, which holds a clique of about 120
+
+
+class RandomChip(qa.NoisyQPUSampler):
+    """It has the stand-in's graph, limits and charges, and its reads are coin flips."""
+
+    def sample(self, bqm, **parameters):
+        flat = dimod.BQM(dict.fromkeys(bqm.variables, 0), {}, 0, bqm.vartype)
+        reads = super().sample(flat, **parameters)
+        shape = reads.record.num_occurrences.sum(), len(reads.variables)
+        states = np.random.default_rng(parameters.get("seed")).choice(sorted(bqm.vartype.value), shape)
+        return dimod.SampleSet.from_samples_bqm((states, reads.variables), bqm, info=reads.info)
+
+
+def chip(seed: int = 0, *, is_random: bool = False) -> qa.NoisyQPUSampler:
+    return (RandomChip if is_random else qa.NoisyQPUSampler)(size=CHIP_SIZE, seed=seed)
+
+
+def converted(cqm: dimod.CQM):
+    """Return ``cqm_to_bqm``'s model and inverter, or None where it refuses, as it does quadratic rows."""
+    try:
+        return dimod.cqm_to_bqm(cqm)
+    except (ValueError, TypeError):
+        return None
+
+
+def best_of(cqm: dimod.CQM, reads: dimod.SampleSet, invert, judge, count: int = 3) -> float:
+    """Return the best feasible value among the lowest reads. A broken row raises a read's energy."""
+    return min(judge(cqm, invert(sample)) for sample in reads.samples(count))
+
+
+def through_cqm_to_bqm(cqm: dimod.CQM, sample, calls: int, judge) -> float:
+    if not (pair := converted(cqm)):
+        return np.inf
+    reads = dimod.concatenate([sample(pair[0], call) for call in range(calls)])
+    return best_of(cqm, reads, pair[1], judge)
+
+
+def through_embedding_composite(cqm: dimod.CQM, seconds: float, judge) -> float:
+    """Spend the same charge in one embedding, on jobs of 1,000 reads."""
+    if not (pair := converted(cqm)):
+        return np.inf
+    sampler, reads, spent = (
+        EmbeddingComposite(
+            chip(),
+            embedding_parameters={"random_seed": 1, "timeout": 10, "tries": 1, "chainlength_patience": 1},
+        ),
+        [],
+        0.0,
+    )
+    try:
+        reads.append(sampler.sample(pair[0], num_reads=1000, return_embedding=True))
+    except ValueError:  # no embedding was found
+        return np.inf
+    sampler = FixedEmbeddingComposite(sampler.child, reads[0].info["embedding_context"]["embedding"])
+    while (spent := spent + reads[-1].info["timing"]["qpu_access_time"] / 1e6) < seconds:
+        reads.append(sampler.sample(pair[0], num_reads=1000))
+    return best_of(cqm, dimod.concatenate(reads), pair[1], judge, 50)

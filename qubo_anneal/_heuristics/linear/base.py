@@ -16,7 +16,6 @@ _NAMES: set[str] = set()
 
 class LinearHeuristic(Heuristic):
     opening = 0.01  # One turn opens it, however urgent it is.
-    uses_relaxation = False
     opens_small_models = False  # Branch and bound may solve one before any kernel need be compiled.
 
     def __init_subclass__(cls) -> None:
@@ -27,8 +26,10 @@ class LinearHeuristic(Heuristic):
         self.view = context.part(LinearView)
         self.program = self.view.program
         self.idle_turns = 0  # It has taken this many since it last improved the best point.
-        if self.uses_relaxation and self.view.linearisation.num_products > context.model.size / 4:
-            self.share *= tuning.PRODUCT_DISCOUNT
+        has_products = self.view.linearisation.num_products > tuning.MANY_PRODUCTS * context.model.size
+        self.share *= tuning.PRODUCT_DISCOUNT if has_products else 1
+        # The integer walk takes products as they are, and so is the better engine wherever they are many.
+        self.defers = has_products and not self.view.is_small and traits.is_integer_program(context)
 
     @classmethod
     def applies(cls, context: Context) -> bool:
@@ -47,11 +48,14 @@ class LinearHeuristic(Heuristic):
             return False
         if tally.x is None and self.view.is_small and not self.opens_small_models:
             return False
-        # Without the objective it can only help a run that others have started, and found no point for.
-        return self.view.linearisation.has_objective or (tally.x is not None and bool(tally.infeasibility))
+        if self.view.linearisation.has_objective and not self.defers:
+            return True
+        return tally.x is not None and bool(tally.infeasibility)  # It only helps others to a first point.
 
     def urgency(self) -> float:
         pool = self.context.pool
+        if not self.view.linearisation.has_objective:
+            return tuning.PRODUCT_DISCOUNT * tuning.LEADING_URGENCY
         if not pool.is_feasible or pool[0].finder in _NAMES:
             return tuning.LEADING_URGENCY
         return max(0.5 ** (self.idle_turns / tuning.PATIENCE), tuning.LEAST_URGENCY)

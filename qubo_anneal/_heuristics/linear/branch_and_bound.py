@@ -20,7 +20,7 @@ class BranchAndBound(LinearHeuristic):
     """Under ``max_time`` one search is paused between turns. Otherwise each turn starts a longer one."""
 
     name = "branch and bound"
-    uses_relaxation = opens_small_models = True
+    opens_small_models = True
     needs_sampler = True  # This keeps the one tree with the caller, whose run a proof ends.
 
     def __init__(self, context: Context) -> None:

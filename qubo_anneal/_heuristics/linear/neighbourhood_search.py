@@ -17,6 +17,7 @@ from .neighbourhoods import KINDS, Situation
 from .program import largest_entries
 from .solves import BRIEF, Solved, solve
 
+_USUAL_STEPS = 10  # This is about the counted work of a solve that meets its limit.
 _EASY_SHARE = 0.3  # A solve that needed less of its limit than this makes the next grow faster.
 _MEMORY = 0.85  # A kind's earlier gains and efforts keep this weight after each of its solves.
 _TURN_SHARE, _SOLVES_PER_TURN = 0.025, 2  # A turn takes this share of max_time, or else this many solves.
@@ -26,7 +27,6 @@ class MipNeighbourhoods(LinearHeuristic):
     """Around a near miss, it minimises the violation of the broken rows instead."""
 
     name = "MIP neighbourhoods"
-    uses_relaxation = True
     share = 1.5
 
     def __init__(self, context: Context) -> None:
@@ -42,6 +42,9 @@ class MipNeighbourhoods(LinearHeuristic):
 
     def is_ready(self) -> bool:
         return super().is_ready() and len(self.context.pool) > 0 and self.view.is_decision.sum() > 1
+
+    def urgency(self) -> float:
+        return super().urgency() * (1 if self.context.pool.is_feasible else tuning.NEAR_MISS_DISCOUNT)
 
     def begin(self, turn: Turn) -> None:
         self.step_cost = 0.0
@@ -68,8 +71,9 @@ class MipNeighbourhoods(LinearHeuristic):
 
         is_timed = self.context.clock.is_timed
         effort = time.perf_counter() - began if is_timed else solved.steps
-        is_easy = solved.is_finished and effort < (view.brief_limits()[0] if is_timed else 10) * _EASY_SHARE
-        self._learn(index, solved.is_finished, is_easy, pool[0].beats(parent), effort)
+        usual = view.brief_limits()[0] if is_timed else _USUAL_STEPS
+        effort = effort if solved.is_finished else max(effort, usual)
+        self._learn(index, solved.is_finished, effort < _EASY_SHARE * usual, pool[0].beats(parent), effort)
         self.step_cost += (solved.steps - self.step_cost) / (turn.step + 1)
 
     def save(self) -> dict[str, Any]:
@@ -130,10 +134,15 @@ class MipNeighbourhoods(LinearHeuristic):
             weights = situation.rng.uniform(0.5, 1.5, len(rows)) / largest_entries(program.matrix)[rows]
             program, start = program.elastic(rows, weights), program.with_slacks(rows, start)
             is_free = np.append(is_free, np.ones(2 * len(rows), bool))
+        part, (seconds, effort) = program.restricted(is_free, start), self.view.brief_limits()
+        is_timed = self.context.clock.is_timed
+        if part.matrix.nnz > (tuning.ENTRIES_PER_SECOND * seconds if is_timed else tuning.LARGEST_COUNTED):
+            return Solved()
         solved = solve(
-            program.restricted(is_free, start),
+            part,
             self.context.run.solver_errors,
-            *self.view.brief_limits(),
+            seconds,
+            effort,
             start[is_free],
             random_seed=int(situation.rng.integers(2**31)),
             mip_max_nodes=tuning.NEIGHBOURHOOD_NODES,

@@ -22,6 +22,14 @@ BRIEF = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+# These make no checks while they run, so their work could be neither counted nor interrupted.
+_NO_INNER_SEARCHES = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
+_ENTRIES_PER_CHECK = 3_000  # In a larger program the checks are further apart, so each counts as several.
 _ITERATIONS_PER_CHECK = 100  # An LP has no checks to count, so its iterations are limited instead.
 _WORK_PER_STEP = 200_000  # Iterations times rows and columns, for about as long as a kernel's step.
 
@@ -52,9 +60,12 @@ def solve(
         program.is_integer.any(),
     )
     model.set_integers(np.flatnonzero(program.is_integer))
-    checks = count()
+    checks, weight = count(), max(1.0, program.matrix.nnz / _ENTRIES_PER_CHECK)
     if is_mixed and effort < math.inf:
-        model.highs.cbMipInterrupt.subscribe(lambda event: next(checks) > effort and event.interrupt())
+        options |= _NO_INNER_SEARCHES
+        model.highs.cbMipInterrupt.subscribe(
+            lambda event: weight * next(checks) > effort and event.interrupt()
+        )
     elif effort < math.inf:
         options["simplex_iteration_limit"] = int(min(_ITERATIONS_PER_CHECK * effort, 2**30))
     if is_mixed and start is not None:
@@ -70,5 +81,5 @@ def solve(
     elif outcome.is_optimal and outcome.point is not None:
         bound = program.value(outcome.point)
     work = max(info.simplex_iteration_count, 0) * (program.size + len(program.row_lower))
-    steps = 1 + work / _WORK_PER_STEP + next(checks) / 10
+    steps = 1 + work / _WORK_PER_STEP + weight * next(checks) / 10
     return Solved(outcome.point, bound, outcome.is_optimal or outcome.is_infeasible, False, steps)

@@ -16,8 +16,9 @@ from ._model.building import build_model, count_variables
 from ._runtime.run import Limits, make_rng
 from ._runtime.scipy_method import also_a_scipy_method
 from ._runtime.workers import is_serial
+from ._search.conditions import Conditions
 from ._search.resume import open_checkpoint
-from ._search.solve import Conditions, solve, unstarted
+from ._search.solve import solve, unstarted
 from ._settings.options import read_options
 
 

@@ -1,12 +1,8 @@
 """One run, from a model to SciPy's result."""
 
 import math
-import time
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from contextlib import ExitStack
 
 import dimod
 import numpy as np
@@ -14,51 +10,27 @@ from scipy.optimize import OptimizeResult
 
 from .._connection import Connection
 from .._deadline import OutOfTime, setting_up
-from .._model.fence import Fence
 from .._model.model import Model
 from .._model.presolve import presolve
 from .._objectives.squares import Residuals, Squares
 from .._oracle.backends import Usage
-from .._oracle.descent import DescentBackend
 from .._oracle.oracle import Oracle
 from .._oracle.watching import read_watcher
-from .._runtime.checkpoint import CheckpointFile
 from .._runtime.memory import memory_for
-from .._runtime.pool import POOL_SIZE, Pool
 from .._runtime.result import Result
 from .._runtime.run import Limits, Run, Status
 from .._runtime.workers import is_serial, mapping
 from .._settings.options import Options
 from .._steps.context import Context
-from .._types import Floats
+from .conditions import Conditions, new_run
 from .constant import constant_value
 from .loop import Search
 from .portfolio import warn_of_idle_options
 from .resume import Resumer
-from .team import Team, team_size
+from .sharing import is_shared, team_at_work
+from .team import Team
 from .verdict import judge
 from .warm_start import warm_start
-
-# Workers end a little early, so that their last finds arrive: by this share of max_time, or these seconds.
-_WORKERS_MARGIN, _LONGEST_MARGIN = 0.02, 0.5
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """How a run is carried out, as opposed to what it solves and by which method."""
-
-    limits: Limits
-    started: float
-    sampler_params: Mapping[str, Any] | None = None
-    callback: Callable[[OptimizeResult], Any] | None = None
-    progress: bool = False
-    qpu_share: float = 1.0
-    workers: Any = None
-    checkpoint: CheckpointFile | None = None
-    starts: Floats = field(default_factory=lambda: np.empty((0, 0)))  # warm starts, one to a row
-    pool_size: int = POOL_SIZE
-    on_question: Any = None
-    rebuild: Callable[[], Model] | None = None  # for workers, since compiled formulas cannot be pickled
 
 
 def solve(
@@ -102,7 +74,7 @@ def _solve(
     parameters = {} if conditions.sampler_params is None else conditions.sampler_params
     if not isinstance(parameters, Mapping):
         raise TypeError(f"sampler_params must be a dict of the sampler's keywords, not {parameters!r}")
-    run = _new_run(model, conditions)
+    run = new_run(model, conditions)
     run.tally.bound = constant_value(model)
     if model.objective.functions is None and model.objective.squares is None:
         run.memory = memory_for(model.domain, run.limits.maxfun, model.objective.is_vectorized)
@@ -132,8 +104,8 @@ def _solve(
                 resumer.stop_if_finished()
             if len(conditions.starts) and not saved:
                 warm_start(search, conditions.starts)
-            if team := _is_shared(conditions, run) and Team(search):
-                stack.enter_context(_team_at_work(team, model, options, conditions, rng))
+            if team := is_shared(conditions, run) and Team(search):
+                stack.enter_context(team_at_work(team, model, options, conditions, rng))
 
             def between_steps() -> None:
                 if team:
@@ -162,63 +134,6 @@ def _solve(
     assert model.statement is not None
     judge(result, model.statement, run)
     return result
-
-
-def _new_run(model: Model, conditions: Conditions) -> Run:
-    is_constrained = len(model.constraints) or not model.domain.is_continuous
-    run = Run(
-        model.objective,
-        model.domain.lower,
-        model.domain.upper,
-        conditions.limits,
-        callback=conditions.callback,
-        progress=conditions.progress,
-        infeasibility=model.infeasibility if is_constrained else None,
-        started=conditions.started,
-        maximize=model.maximize,
-        postsolve=model.postsolve,
-        pool=Pool(conditions.pool_size, is_discrete=bool(model.domain.is_integer.all())),
-    )
-    run.fence = Fence.of(model)
-    return run
-
-
-def _is_shared(conditions: Conditions, run: Run) -> bool:
-    """Tell whether workers run heuristics.
-
-    What they find depends on timing, so not where steps or evaluations are counted, or questions are watched.
-    """
-    is_timed = run.clock.is_timed and run.limits.maxfun is None and conditions.on_question is None
-    return (
-        is_timed
-        and conditions.rebuild is not None
-        and run.objective.is_vectorized
-        and team_size(conditions.workers) > 0
-    )
-
-
-def _team_at_work(
-    team: Team, model: Model, options: Options, conditions: Conditions, rng: np.random.Generator
-) -> AbstractContextManager[None]:
-    assert conditions.rebuild is not None and conditions.limits.max_time is not None
-    early = min(_WORKERS_MARGIN * conditions.limits.max_time, _LONGEST_MARGIN)
-    limits = replace(conditions.limits, max_time=conditions.limits.max_time - early)
-    local = partial(_workers_search, lambda: model, options, limits)
-    portable = partial(_workers_search, partial(_presolved, conditions.rebuild), options, limits)
-    return team.working(conditions.workers, local, portable, rng)
-
-
-def _presolved(rebuild: Callable[[], Model]) -> Model:
-    return presolve(rebuild())
-
-
-def _workers_search(
-    make_model: Callable[[], Model], options: Options, limits: Limits, seed: int, elapsed: float
-) -> Search:
-    started, model, usage = time.perf_counter() - elapsed, make_model(), Usage()
-    run = _new_run(model, Conditions(limits, started))
-    oracle = Oracle(DescentBackend(), usage, options.reduction, run)
-    return Search(Context(model, options, run, oracle), usage, np.random.default_rng(seed), is_worker=True)
 
 
 def _residuals(squares: Squares, run: Run, result: OptimizeResult, may_overdraw: bool) -> Residuals | None:

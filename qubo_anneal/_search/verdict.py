@@ -14,6 +14,19 @@ _ROUNDING, _MISMATCH = 1e-12, 1e-6
 
 
 def judge(result: OptimizeResult, statement: Statement, run: Run) -> None:
+    """Check the best point, and keep only the pool's points that hold too."""
+    _judge_best(result, statement, run)
+    if not result.feasible:
+        result.pool = []
+    elif result.pool:
+        best, *others = result.pool
+        best.fun = result.fun
+        # A user's constraint may be costly, and those of functions are searched just as they were stated.
+        is_unchanged = bool(statement.constraints.functions)
+        result.pool = [best, *(each for each in others if is_unchanged or not statement.misses(each.x)[1])]
+
+
+def _judge_best(result: OptimizeResult, statement: Statement, run: Run) -> None:
     """Set ``maxcv``, name what an infeasible point breaks, and withdraw a claim that does not hold."""
     try:
         result.maxcv, broken = statement.misses(result.x)

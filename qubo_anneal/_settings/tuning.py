@@ -28,6 +28,7 @@ ROUND_GROWTH = 1.2  # each is this much longer than the one before, since the ri
 FIRST_ROUND = 0.05  # the first round's share of the budget; its local search shows what later ones will cost
 LEAST_RESERVE = 0.03  # the least share of the budget that is kept for the last local search
 SAFE_SHARE = 0.7  # of the time that is left, for a call that may overrun its own limit
+CLOSING_GRADIENTS = 30  # that it needs, where each costs a finite difference for every variable
 SINGLE_RESERVE = 0.2  # the share that is kept where no earlier local search shows the cost
 THRIFTY_SHARE = 0.1  # the most that one local search gets where finite differences cost evaluations
 REHEAT = 0.5  # the share of the temperatures that a round skips if it starts from the best point

@@ -175,6 +175,8 @@ class Annealer(Heuristic):
         options, steps = context.options, context.clock.steps
         if reserves := steps is None and bool(self.closing):
             reserve = max(tuning.LEAST_RESERVE, 1.3 * now.closing_share)
+            if context.run.is_thrifty and (maxfun := context.run.limits.maxfun):
+                reserve = max(reserve, tuning.CLOSING_GRADIENTS * (context.model.size + 1) / maxfun)
             reserve = reserve if options.restarts else tuning.SINGLE_RESERVE
             end -= min(reserve, tuning.THRIFTY_SHARE if context.run.is_thrifty else 1, (1 - start) / 2)
         length = self.length * self.growth ** min(turn.number, 1000)  # more could overflow

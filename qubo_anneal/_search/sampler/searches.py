@@ -19,8 +19,9 @@ from ..._runtime.run import CUT_SHORT, Limits, make_rng
 from ..._runtime.workers import is_serial, least_at_once, mapping
 from ..._settings.options import Options
 from ..._types import Floats
+from ..conditions import Conditions
 from ..resume import open_checkpoint
-from ..solve import Conditions, solve
+from ..solve import solve
 from .states import read_states, started_from, starts_of
 
 _LIMITS = ("maxiter", "maxfun", "max_time", "target")

@@ -24,7 +24,7 @@ _LEADERS, _MEMORY = 3, 64  # It completes this many of the pool's best, and reme
 
 class Completion(LinearHeuristic):
     name = "LP completion"
-    share = 0.3
+    share, step_cost = 0.3, 20.0
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -17,7 +17,7 @@ from .neighbourhoods import KINDS, Situation
 from .program import largest_entries
 from .solves import BRIEF, Solved, solve
 
-_USUAL_STEPS = 10  # This is about the counted work of a solve that meets its limit.
+_USUAL_STEPS = 75  # This is about the counted work of a solve that meets its limit.
 _EASY_SHARE = 0.3  # A solve that needed less of its limit than this makes the next grow faster.
 _MEMORY = 0.85  # A kind's earlier gains and efforts keep this weight after each of its solves.
 _TURN_SHARE, _SOLVES_PER_TURN = 0.025, 2  # A turn takes this share of max_time, or else this many solves.

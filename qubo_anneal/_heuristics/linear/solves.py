@@ -31,7 +31,9 @@ _NO_INNER_SEARCHES = {
 }
 _ENTRIES_PER_CHECK = 3_000  # In a larger program the checks are further apart, so each counts as several.
 _ITERATIONS_PER_CHECK = 100  # An LP has no checks to count, so its iterations are limited instead.
-_WORK_PER_STEP = 200_000  # Iterations times rows and columns, for about as long as a kernel's step.
+# This many iterations times rows and columns, or this many checks, count as one step. That overstates them
+# some four times, so that a run with no budget still ends in seconds.
+_WORK_PER_STEP, _CHECKS_PER_STEP = 50_000, 2
 
 
 @dataclass(frozen=True)
@@ -81,5 +83,5 @@ def solve(
     elif outcome.is_optimal and outcome.point is not None:
         bound = program.value(outcome.point)
     work = max(info.simplex_iteration_count, 0) * (program.size + len(program.row_lower))
-    steps = 1 + work / _WORK_PER_STEP + weight * next(checks) / 10
+    steps = 1 + work / _WORK_PER_STEP + weight * next(checks) / _CHECKS_PER_STEP
     return Solved(outcome.point, bound, outcome.is_optimal or outcome.is_infeasible, False, steps)

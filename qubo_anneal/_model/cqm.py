@@ -14,6 +14,7 @@ from .algebra import AlgebraicModel
 from .soft import SoftRows
 
 _UNBOUNDED = 1e15  # dimod's default upper bounds lie above this
+_SHORT = 8  # variables
 
 
 def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> AlgebraicModel:
@@ -56,12 +57,16 @@ def algebra_of_cqm(cqm: dimod.ConstrainedQuadraticModel) -> AlgebraicModel:
 
 
 def _functions(models: Sequence[Any], index: Mapping[Any, int], is_spin: Bools) -> Functions:
-    terms = [_terms(model, index) for model in models]
+    # dimod's arrays take longer to make than a few terms take to iterate, and short rows are often many.
+    is_short = np.array([model.num_variables <= _SHORT and model.is_linear() for model in models], bool)
+    short, long = np.flatnonzero(is_short).tolist(), np.flatnonzero(~is_short)
+    listed = [part for k in short for v, bias in models[k].iter_linear() for part in (k, index[v], bias)]
+    entries, terms = np.reshape(listed, (-1, 3)).T, [_terms(models[k], index) for k in long]
     empty = (np.empty(0, int), np.empty(0), np.empty(0, int), np.empty(0, int), np.empty(0))
     col, biases, first, second, factors = map(np.concatenate, zip(empty, *terms, strict=True))
-    row, rows = (
-        np.repeat(np.arange(len(models)), np.array([len(own[k]) for own in terms], int)) for k in (0, 2)
-    )
+    row, rows = (np.repeat(long, np.array([len(own[k]) for own in terms], int)) for k in (0, 2))
+    row, col = np.hstack([[row, col], entries[:2].astype(int)])
+    biases = np.append(biases, entries[2])
     if not factors.all():
         rows, first, second, factors = (part[factors != 0] for part in (rows, first, second, factors))
     constants, shape = np.array([model.offset for model in models], float), (len(models), len(index))

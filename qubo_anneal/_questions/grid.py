@@ -124,6 +124,10 @@ class Grid:
         """Map ``bits`` (read, bit) to points. A state that is not valid still gives an allowed value."""
         owners, ranks = self._bits
         codes, variables = self.codes[owners], np.arange(len(self.counts))
+        if self.counts.max() <= 2:
+            points = np.tile(self.origin, (len(bits), 1))
+            points[:, owners] = np.where(bits, self.values[owners, 1], self.origin[owners])
+            return points
         weights = np.where(codes == Code.BINARY, _doublings(ranks, self.counts[owners] - 1), 1)
         chosen = self._totals(bits * weights).astype(int)
         if len(choosers := np.flatnonzero(np.isin(self.codes, _CHOOSES))):
@@ -192,6 +196,8 @@ class Grid:
         is_step = (codes == Code.UNARY) | (codes == Code.BINARY)
         numbers = np.where(is_step, self.steps, self.values[owners, self._levels]).tolist()
         labels: list[Hashable] = []
+        if is_bit[owners].all():
+            return list(map(label_of, owners.tolist()))
         for owner, rank, code, number in zip(
             owners.tolist(), ranks.tolist(), codes.tolist(), numbers, strict=True
         ):

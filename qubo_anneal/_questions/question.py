@@ -151,7 +151,8 @@ class Question:
     @cached_property
     def _bias_range(self) -> float:
         sizes = self._bias_sizes
-        return float(sizes.max() / np.quantile(sizes, _SMALL_BIASES, method="lower")) if len(sizes) else 1.0
+        rank = int(_SMALL_BIASES * len(sizes))
+        return float(sizes.max() / np.partition(sizes, rank)[rank]) if len(sizes) else 1.0
 
     @cached_property
     def _bit_labels(self) -> Sequence[Hashable]:

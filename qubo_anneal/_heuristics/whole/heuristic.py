@@ -28,6 +28,7 @@ class WholeQuestions(Heuristic):
     name = "whole questions"
     honours = ("reduction", "vartype")
     needs_sampler = True
+    opening = 0.01  # One turn opens it, however urgent it is.
     step_cost = tuning.STEP_COST
 
     def __init__(self, context: Context) -> None:
@@ -144,10 +145,8 @@ class WholeQuestions(Heuristic):
     def _judge_standing(self, progress: Progress, record: tuple[float, float]) -> None:
         """Claim much time after beating the other heuristics, and ever less while they stay ahead."""
         tally = self.context.run.tally
-        if progress.round <= 1:  # the first point of all is easy to beat
-            return
         if (tally.infeasibility, tally.fun) < record and not tally.infeasibility:
-            self._standing = tuning.LEADING
+            self._standing = min(tuning.LEADING, max(self._standing, 1) * tuning.RISING)
         elif progress.infeasibility or progress.value > tally.fun + 1e-9 * abs(tally.fun):
             self._standing = max(tuning.BEHIND, self._standing * tuning.FADING)
 

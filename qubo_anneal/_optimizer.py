@@ -135,8 +135,8 @@ class Optimizer:
         message = "this is the best point so far"
         if point is None:
             message = "no feasible point has been told with a finite value"
-        elif planner.grid is not None and all(each in planner for each in planner.grid):
-            message = f"evaluated all {len(planner.grid):,} feasible points, and this is the best"
+        elif planner.moves.grid is not None and all(each in planner for each in planner.moves.grid):
+            message = f"evaluated all {len(planner.moves.grid):,} feasible points, and this is the best"
         return Result(
             x=None if point is None else self._variables.shown(point),
             fun=self._sign * value + 0.0,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-MOST_VALUES = 10_000
+MOST_VALUES = 1000
 
 
 class Choice:

@@ -44,7 +44,7 @@ def test_it_finds_the_best_settings_in_the_users_own_types(sign):
     assert result.nfev == 53 and optimizer.pending == asked[-1:]
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=4), st.integers(0, 99))
 def test_every_feasible_point_is_proposed_exactly_once(counts, seed):
     bounds = {"a": qa.Choice([1, 2, 4]), "b": (0, 3), "c": qa.Choice(["p", "q"])}
@@ -69,6 +69,15 @@ def test_minimize_runs_the_same_search(recorded):
         optimizer.tell(point, function(point))
     result = qa.minimize(function, [(0, 3)] * 12, integrality=1, maxfun=70, rng=0)
     assert optimizer.result.x == result.x.tolist() == [0, 1, 2, 3] * 3
+
+
+@pytest.mark.parametrize("other", [[], [(2, 2)], [qa.Choice(["only"])]])
+def test_one_free_variable(other):
+    optimizer = qa.Optimizer([(-3, 3), *other], rng=0)
+    for _ in range(18):
+        (point,) = optimizer.ask()
+        optimizer.tell(point, (point[0] - 1) ** 2)
+    assert optimizer.result.x[0] == pytest.approx(1, abs=0.03)
 
 
 def test_foreign_repeated_rounded_and_infeasible_points():

@@ -116,7 +116,7 @@ def test_no_evaluation_is_spent_outside_the_constraints(recorded, case):
     result = qa.minimize(function, [(0, 1)] * size, integrality=1, maxfun=50, rng=0, **keywords)
     rows = keywords.get("constraints", LinearConstraint(np.ones(size), 4, 4))
     assert all(min(map(np.min, rows.residual(np.array(x)))) >= 0 for x in function.points)
-    assert len(function.points) == 50 and function.repeats <= 2
+    assert len(function.points) == 50 and function.repeats <= 2 and list(result.statistics) == ["bayesian"]
     assert result.fun <= 0.9 * milp(WEIGHTS[:size], constraints=rows, integrality=1, bounds=(0, 1)).fun
 
 
@@ -134,6 +134,12 @@ def test_constraints_that_nothing_meets_cost_one_point(recorded):
     rows = LinearConstraint(2 * np.ones(14), 5, 5)
     result = qa.minimize(function, [(0, 1)] * 14, integrality=1, constraints=rows, maxfun=50, rng=0)
     assert not result.success and not result.feasible and len(set(function.points)) == 1
+
+
+def test_workers_do_not_change_the_result_and_are_warned_of():
+    with pytest.warns(UserWarning, match="one at a time"):
+        mapped = qa.minimize(linear, maxfun=15, workers=map, **BITS)
+    assert mapped.fun == qa.minimize(linear, maxfun=15, **BITS).fun
 
 
 def test_a_resumed_run_evaluates_what_the_unbroken_one_does(recorded, tmp_path):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks import warn_caller
 from ..._runtime.checkpoint import Fields
 from ..._runtime.memory import grid_points
 from ..._runtime.run import Status, Stop
@@ -39,6 +40,11 @@ class BayesianSearch(Heuristic):
 
     def begin(self, turn: Turn) -> None:
         context, planner, tally = self.context, self._planner, self.context.run.tally
+        if turn.is_first and context.run.mapper:
+            warn_caller(
+                f"with maxfun={context.run.limits.maxfun}, each point is chosen from all the values "
+                "before it, so workers evaluate one at a time; for batches, use Optimizer.ask"
+            )
         if tally.x is None:
             start = None if context.model.x0 is None else context.start(turn.rng)
             if start is None or context.model.infeasibility(start[None])[0]:
@@ -57,8 +63,8 @@ class BayesianSearch(Heuristic):
         elif run.noise:
             leaders = planner.leaders()
             self._evaluate(leaders[min(len(leaders), turn.rng.geometric(tuning.REPEAT_ODDS)) - 1])
-        elif planner.grid is not None and len(planner.grid) and run.memory:
-            run.memory.exhausted = len(planner.grid)
+        elif planner.moves.grid is not None and len(planner.moves.grid) and run.memory:
+            run.memory.exhausted = len(planner.moves.grid)
         else:
             raise Stop(Status.FINISHED, "found no feasible point that it had not evaluated")
 
@@ -78,10 +84,10 @@ class BayesianSearch(Heuristic):
         return self._planner.propose(self._ask, turn.rng, none, is_noisy=bool(self.context.run.noise))
 
     def _evaluate(self, point: Floats) -> None:
-        value = self.context.run.value(point)
-        self._planner.tell(point[None], np.array([value]))
+        values = self.context.run.evaluate(point[None])
+        self._planner.tell(point[None], values)
         if not self.context.run.noise:
-            self.context.offer(point, value)
+            self.context.offer(point, values[0])
 
 
 class Enumeration(Heuristic):

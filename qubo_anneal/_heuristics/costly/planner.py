@@ -1,7 +1,6 @@
 """Chooses the next point to evaluate. ``minimize`` and ``Optimizer`` both run this."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ from scipy.special import erfcx, ndtr
 
 from ..._model.model import Model
 from ..._runtime.checkpoint import Fields
-from ..._runtime.memory import grid_points, grid_size
 from ..._types import Bools, Floats
 from . import tuning
 from .feasibility import Feasibility
+from .moves import Moves
 from .questions import Ask, Changes, combinations
 from .space import Space
 from .surrogate import Posterior, Surrogate
@@ -30,6 +29,7 @@ class Planner:
         is_label = np.zeros(model.size, bool) if is_label is None else is_label
         self._model, self._feasibility = model, Feasibility(model)
         self._space = Space(window.lower, window.upper, window.is_integer, is_label)
+        self.moves = Moves(model, self._space, self._feasibility)
         self._surrogate, self._radius = Surrogate(self._space), tuning.BASIN * model.size
         self.points, self.values = np.empty((0, model.size)), np.empty(0)
         self.is_feasible = np.empty(0, bool)
@@ -38,14 +38,6 @@ class Planner:
 
     def __contains__(self, point: Floats) -> bool:
         return (point + 0.0).tobytes() in self._seen
-
-    @cached_property
-    def grid(self) -> Floats | None:
-        """Every feasible point, if the variables have few enough values to list them."""
-        if grid_size(self._model.window) > tuning.LISTED_POINTS:
-            return None
-        points = grid_points(self._model.window)
-        return points[self._feasibility.holds(points)]
 
     def tell(self, points: Floats, values: Floats) -> None:
         points, is_feasible = points + 0.0, self._feasibility.holds(points)
@@ -62,15 +54,14 @@ class Planner:
         taken = {point.tobytes() for point in pending}
 
         def are_open(points: Floats) -> Bools:
-            is_new = np.array(
-                [key not in self._seen and key not in taken for key in map(bytes, points)], bool
-            )
+            keys = map(bytes, points)
+            is_new = np.array([key not in self._seen and key not in taken for key in keys], bool)
             is_new[is_new] = self._feasibility.holds(points[is_new])
             return is_new
 
         is_usable = self.is_feasible & np.isfinite(self.values)
         if len(self.values) < tuning.FIRST_POINTS or not is_usable.any():
-            for points in self._fresh_points(ask, rng):
+            for points in self.moves.fresh_points(ask, rng):
                 if (is_open := are_open(points)).any():
                     return points[is_open.argmax()]
             if not is_usable.any():
@@ -89,7 +80,7 @@ class Planner:
 
     def nearest_miss(self, ask: Ask, rng: np.random.Generator) -> Floats:
         """Return a point that comes near to meeting the constraints."""
-        return self._repaired(self._space.sample(1, rng)[0], ask, rng)
+        return self.moves.repaired(self._space.sample(1, rng)[0], ask, rng)
 
     def best(self) -> tuple[Floats | None, float]:
         """Return the feasible point with the lowest mean of its finite values, and that mean."""
@@ -159,11 +150,11 @@ class Planner:
     ) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Yield points with their means and deviations, ever further from the incumbent."""
         yield self._around(ranked[0], posterior, tuning.DRAW, ask, rng)
-        if self.grid is None:
+        if self.moves.grid is None:
             for attempt in range(1, tuning.ATTEMPTS):
                 origin = ranked[rng.integers(min(len(ranked), 3**attempt))]
                 yield self._around(origin, posterior, tuning.DRAW * 2**attempt, ask, rng)
-        for points in self._fresh_points(ask, rng):
+        for points in self.moves.fresh_points(ask, rng):
             yield points, *posterior.predict(posterior.kernel.inputs(self._space.features(points)))[:2]
 
     def _around(
@@ -171,13 +162,13 @@ class Planner:
     ) -> tuple[Floats, Floats, Floats]:
         """Return single changes and the oracle's combinations. ``boldness`` scales the draw's deviations."""
         kernel, features = posterior.kernel, self._space.features
-        variables, points = self._single_changes(origin, rng)
+        variables, points = self.moves.single_changes(origin, rng)
         inputs = kernel.inputs(features(points))
         means, deviations, explained = posterior.predict(inputs)
         if not len(variables):
             return points, means, deviations
         scores = means[1:] + boldness * deviations[1:] * rng.standard_normal(len(variables))
-        kept = np.append(0, 1 + self._one_each(variables, scores, rng))
+        kept = np.append(0, 1 + self.moves.one_each(variables, scores, rng))
         inputs = inputs.take(kept)
         drawn = means[kept] + boldness * posterior.draw(inputs, explained[kept], rng)
         pairs = kernel.pair_effects(
@@ -188,55 +179,6 @@ class Planner:
         combined = combinations(changes, self._model, self._feasibility, ask, rng)
         more = posterior.predict(kernel.inputs(features(combined)))
         return np.vstack([points, combined]), np.append(means, more[0]), np.append(deviations, more[1])
-
-    def _single_changes(self, origin: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Return the variable of each change, and the points: ``origin``, and then one for each change."""
-        variables, values = self._space.changes(origin, rng)
-        points = np.tile(origin, (len(values) + 1, 1))
-        points[np.arange(1, len(points)), variables] = values
-        points[1:] = self._feasibility.projected(points[1:])
-        return variables, points
-
-    def _one_each(self, variables: Floats, scores: Floats, rng: np.random.Generator) -> Floats:
-        """Return the lowest-scoring change of each variable, so that any bits may be set together."""
-        if (
-            len(self._feasibility) and rng.random() < 0.5
-        ):  # a change that costs may make room for a better one
-            scores = rng.random(len(scores))
-        order = np.argsort(scores, kind="stable")
-        firsts = np.sort(np.unique(variables[order], return_index=True)[1])
-        return order[firsts[: tuning.MOST_BITS[bool(len(self._feasibility))]]]
-
-    def _fresh_points(self, ask: Ask, rng: np.random.Generator) -> Iterator[Floats]:
-        """Yield points that owe nothing to the evaluations, by ever more thorough means."""
-        space, feasibility = self._space, self._feasibility
-        if self.grid is not None:
-            yield rng.permutation(self.grid)
-            return
-        yield space.sample(tuning.RANDOM_POINTS, rng)
-        for _ in range(tuning.ATTEMPTS):
-            start = space.sample(1, rng)[0]
-            yield self._repaired(start, ask, rng)[None]
-            if (vertex := feasibility.vertex(start)) is not None:
-                yield self._repaired(vertex, ask, rng)[None]
-        yield space.sample(100 * tuning.RANDOM_POINTS, rng)
-
-    def _repaired(self, point: Floats, ask: Ask, rng: np.random.Generator) -> Floats:
-        """Lower the infeasibility, by questions in which every change costs about the same."""
-        feasibility = self._feasibility
-        point = feasibility.projected(point[None])[0]
-        for _ in range(tuning.REPAIRS):
-            variables, points = self._single_changes(point, rng)
-            misses = feasibility.infeasibility(points)
-            if not (misses[0] and len(variables)):
-                break
-            changed = points[1 + self._one_each(variables, misses[1:], rng)]
-            changes = Changes(point, changed, 1 + rng.random(len(changed)), np.zeros((len(changed),) * 2))
-            combined = combinations(changes, self._model, feasibility, ask, rng)
-            point = np.vstack([points, combined])[
-                np.append(misses, feasibility.infeasibility(combined)).argmin()
-            ]
-        return point
 
 
 def _log_improvement(gains: Floats, deviations: Floats) -> Floats:

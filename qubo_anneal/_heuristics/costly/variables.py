@@ -16,7 +16,7 @@ from ..._model.choices import Choice, rank_of
 from ..._runtime.checkpoint import digest
 from ..._types import Floats
 
-MOST_VARIABLES = 1000
+MOST_VARIABLES, MOST_LABELS = 1000, 5000
 
 
 class Variables:
@@ -25,6 +25,10 @@ class Variables:
         given = list(bounds.values() if isinstance(bounds, Mapping) else bounds if is_listed else ())
         self._choices = {place: own for place, own in enumerate(given) if isinstance(own, Choice)}
         labelled = [place for place, choice in self._choices.items() if not choice._is_numeric]
+        if (count := sum(len(given[place].values) for place in labelled)) > MOST_LABELS:
+            raise ValueError(
+                f"bounds has {count:,} labels, and the limit is {MOST_LABELS:,}; drop or merge some"
+            )
         if labelled:
             for place in labelled:
                 given[place] = Choice(range(len(given[place].values)))

@@ -14,7 +14,7 @@ from .checkpoint import Fields
 CAPACITY = 50_000
 # Recalls are free until they and ``maxfun`` add up to so many, or are this share of it. Later ones count
 # against it, or a search that is stuck would never end, and a large budget would take longer to spend.
-_FREE_LOOKUPS, _FREE_SHARE = 10_000, 0.05
+_FREE_LOOKUPS, _FREE_SHARE = 10_000, 0.02
 
 
 class Memory:

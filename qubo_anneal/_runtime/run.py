@@ -256,7 +256,10 @@ class Run:
     def charge(self, evaluations: float) -> None:
         """Count evaluations that are about to be made, or stop if the budget has no room for them."""
         if evaluations > self._evaluations_left():
-            raise Stop(Status.MAXFUN, f"spent the budget of maxfun={self.limits.maxfun}")
+            message = f"spent the budget of maxfun={self.limits.maxfun}"
+            if recalls := round(self._charged() - self.tally.evaluations):
+                message += f", counting {recalls:,} returns to known points, for which no call was made"
+            raise Stop(Status.MAXFUN, message)
         if self.tally.evaluations:  # however long set-up took, there is one point to return
             self.check_time_for_call()
         self.tally.evaluations += evaluations

@@ -72,11 +72,12 @@ class Surrogate:
     def posterior(self, points: Floats, values: Floats) -> tuple[Posterior, Ints]:
         """Return it, with the evaluations that it rests on. The arguments only grow from call to call."""
         news = len(values) - self._learnt
-        if not self._learnt or news >= max(tuning.LEAST_NEWS, tuning.NEWS_SHARE * self._learnt):
+        if not self._learnt or news >= np.clip(tuning.NEWS_SHARE * self._learnt, *tuning.NEWS):
             self._learnt, self._posterior = len(values), None
-            rows = _modelled(values)
-            self._learn(self._space.features(points[rows]), values[rows])
-        rows = _modelled(values[: self._learnt])
+            rows = _chosen(values, tuning.MOST_LEARNT)
+            steps = tuning.LEARNING_STEPS if len(rows) == len(values) else 1
+            self._learn(self._space.features(points[rows]), values[rows], steps)
+        rows = _chosen(values[: self._learnt], tuning.MOST_MODELLED)
         if (posterior := self._posterior) is None:
             kernel = Kernel(self._space, self._patterns, self._settings)
             inputs = kernel.inputs(self._space.features(points[rows]))
@@ -99,13 +100,13 @@ class Surrogate:
         self._warp, self._learnt = saved.count("warp", len(tuning.WARPS) - 1), saved.count("learnt", count)
         self._posterior = None
 
-    def _learn(self, features: Floats, values: Floats) -> None:
+    def _learn(self, features: Floats, values: Floats, steps: int) -> None:
         """Climb the evidence by a few steps of Rprop, which needs no line search and can pause anywhere."""
         count, reach = len(values), _REACH * self._spreads
         warped, stretches = zip(*(_warped(values, warp) for warp in tuning.WARPS), strict=True)
         if not warped[0].any():
             return
-        for _ in range(tuning.LEARNING_STEPS):
+        for _ in range(steps):
             kernel = Kernel(self._space, self._patterns, self._settings)
             inputs = kernel.inputs(features)
             whitener = _whitener(kernel, inputs)
@@ -122,11 +123,11 @@ class Surrogate:
             )
 
 
-def _modelled(values: Floats) -> Ints:
+def _chosen(values: Floats, most: int) -> Ints:
     """Return all evaluations, or of too many the best and the latest."""
     ranks = np.argsort(np.argsort(values, kind="stable"))
-    ranks[-tuning.MOST_MODELLED // 3 :] = -1
-    return np.sort(np.argsort(ranks, kind="stable")[: tuning.MOST_MODELLED])
+    ranks[-most // 3 :] = -1
+    return np.sort(np.argsort(ranks, kind="stable")[:most])
 
 
 def _warped(values: Floats, warp: float) -> tuple[Floats, float]:

@@ -25,10 +25,12 @@ PRIORS = {
 }
 # There is a relevance for each variable, and few evaluations for each, so this prior is narrower.
 RELEVANCE_SPREAD = 1.0
-# Learning costs the cube of the evaluations. It takes a few steps whenever they have grown by this much.
-LEAST_NEWS = 3
+# Learning costs the cube of the evaluations. It takes a few steps whenever they have grown by this share,
+# and by a number within these limits. Of more than so many it reads only that many, and takes one step.
 NEWS_SHARE = 0.08
+NEWS = 3, 24
 LEARNING_STEPS = 3
+MOST_LEARNT = 300
 MOST_MODELLED = 500
 # Penalties and near-failures give values a long tail, which the evidence may choose to compress this much.
 WARPS = (0.0, 0.3, 1.0, 4.0)

@@ -197,11 +197,19 @@ def test_a_faulty_initial_state_is_named(states, message):
 def test_a_pool_is_one_searchs_distinct_feasible_points():
     cqm, sampler = knapsack(), qa.HypercubeSampler()
     sampleset = sampler.sample_cqm(cqm, pool_size=4, maxiter=40, seed=0)
-    assert 1 < len(sampleset) == len(sampleset.aggregate()) <= 4
+    assert len(sampleset) == len(sampleset.aggregate()) == 4
     assert len(sampleset.info["statuses"]) == 1
     assert all(cqm.check_feasible(read) for read in sampleset.samples())
     exact = dimod.ExactCQMSolver().sample_cqm(cqm).filter(lambda read: read.is_feasible)
     assert sampleset.first.energy == exact.first.energy
+    assert max(sampleset.record.energy) <= sorted(exact.record.energy)[7]
+
+
+def test_pools_of_spins_and_of_cases():
+    sampler = qa.HypercubeSampler()
+    spins = sampler.sample(BQM, pool_size=3, **QUICK)
+    assert (len(spins.aggregate()), spins.first.energy) == (3, pytest.approx(LEAST))
+    assert sorted(sampler.sample_dqm(dqm(), pool_size=9, **QUICK).record.energy) == [2, 3, 5, 6, 6, 7]
 
 
 @pytest.mark.parametrize("num_reads", [1, 2])

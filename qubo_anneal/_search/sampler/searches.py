@@ -22,6 +22,7 @@ from ..._types import Floats
 from ..conditions import Conditions
 from ..resume import open_checkpoint
 from ..solve import solve
+from . import neighbours
 from .states import read_states, started_from, starts_of
 
 _LIMITS = ("maxiter", "maxfun", "max_time", "target")
@@ -58,6 +59,12 @@ class Searches:
         num_reads = whole_number("num_reads", num_reads)
         kept = 1 if pool_size is None else whole_number("pool_size", pool_size)
         limits = _limits_of_each(num_reads, time_limit, keywords)
+        # Neighbours cost evaluations, which maxfun leaves to the search.
+        seeks_neighbours = kept > 1 and limits.maxfun is None and self.model.domain.is_integer.any()
+        spare = math.inf
+        if seeks_neighbours and limits.max_time:
+            spare = neighbours.SHARE * limits.max_time / num_reads
+            limits = replace(limits, max_time=(1 - neighbours.SHARE) * limits.max_time)
         if positive_number("qpu_share", keywords.get("qpu_share", 1.0)) > 1:
             raise ValueError(f"qpu_share is a share, above 0 and up to 1, not {keywords['qpu_share']}")
         starts = starts_of(read_states(initial_states, self.labels), self.model, self.labels)
@@ -76,11 +83,15 @@ class Searches:
 
         results: list[OptimizeResult] = []
         try:
-            for result in searches:
+            for result, own_seed in zip(searches, seeds, strict=True):
                 del result.pool[kept:]
                 results.append(result)
                 if result.status in CUT_SHORT:
                     break
+                if seeks_neighbours:
+                    neighbours.fill_pool(
+                        result, self.model, kept, time.perf_counter() + spare, make_rng(own_seed)
+                    )
         except (Exception, KeyboardInterrupt) as error:
             if not results:
                 raise

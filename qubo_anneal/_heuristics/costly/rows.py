@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._questions.penalties import Penalties
+from ..._questions.learning import learnt, safe_penalties
 from ..._questions.rows import RowsInBits
 from ..._questions.terms import Terms
 from ..._surrogates.polynomials import Polynomials
@@ -54,11 +54,11 @@ class LinearRows:
         bits, homes = np.nonzero(self.slopes)
         terms.add(homes, bits[:, None], self.slopes[bits, homes])
         rows = RowsInBits(self, terms, np.zeros(size, bool))  # type: ignore[arg-type]
-        (penalties, near), found = Penalties.safe(rows, objective), []
+        (penalties, near), found = safe_penalties(rows, objective), []
         for _ in range(tuning.PENALTY_ROUNDS):
             penalties.add_to(penalised := objective.copy(), rows, near)
             found.append(reads := answer(penalised.polynomials(), tuning.SWEEPS))
             if (self.allow(values := reads @ self.slopes) & reads.any(axis=1)).any():
                 break
-            penalties = penalties.learnt(rows, near, values)
+            penalties = learnt(penalties, rows, near, values)
         return np.vstack(found)

@@ -84,12 +84,11 @@ def judge(instance: Instance, path: Path, point: dict[str, float]) -> tuple[floa
 
 
 def ours(instance: Instance, path: Path, seconds: float, seed: int, **options: str) -> dict:
-    import qubo_anneal as qa
-    from qubo_anneal import problems
+    from qubo_anneal import minimize, problems
 
     model = problems.read_model(path)
     limits = {"max_time": seconds, "target": instance.target}
-    result, taken = timed(lambda: qa.minimize(model, rng=seed, **limits, **options))
+    result, taken = timed(lambda: minimize(model, rng=seed, **limits, **options))
     return {
         "point": dict(zip(model.names, result.x.tolist(), strict=True)),
         "seconds": round(taken, 2),

@@ -94,6 +94,7 @@ class HighsModel:
         status, info = highs.getModelStatus(), highs.getInfo()
         if not has_run or status in _ERRORS:
             self._errors["HiGHS"] += 1
+            highs.clearSolver()  # The next solve must not begin from a basis that failed.
             return Outcome(is_error=True)
         is_close = status in (_Status.kOptimal, _Status.kUnknown) and (
             info.max_primal_infeasibility < _NEARLY_FEASIBLE

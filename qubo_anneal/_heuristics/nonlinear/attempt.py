@@ -51,6 +51,15 @@ class Attempt(Heuristic):
     def is_ready(self) -> bool:
         return bool(self.pool.solutions) or not self.needs_solution
 
+    def urgency(self) -> float:
+        """Building a solution from nothing can wait while the best one is still being improved."""
+        is_improving = self.pool.is_feasible and self.pool[0].failures < 2 * PATIENCE
+        return (
+            tuning.BUILDING_SHARE
+            if is_improving and not self.needs_solution and is_mixed(self.context)
+            else 1.0
+        )
+
     def attempt(self, turn: Turn) -> None:
         raise NotImplementedError
 

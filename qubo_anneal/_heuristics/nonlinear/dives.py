@@ -1,5 +1,7 @@
 """Dives: round some of the relaxation's integers, propagate, solve again, and back up on failure."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..._local.linear import LinearProgram
@@ -8,7 +10,7 @@ from ..._steps.heuristic import Turn
 from ..._types import Floats, Ints
 from . import tuning
 from .attempt import Attempt
-from .neighbourhoods import neighbourhood
+from .neighbourhoods import NeighbourhoodSize, neighbourhood
 from .starts import fresh_start, solve_length
 from .subproblems import Ranges, Subproblems
 
@@ -51,11 +53,13 @@ def _linear_dive(
     share, rounds_up = rng.uniform(*tuning.LINEAR_DIVE_SHARE), bool(rng.integers(2))
     integers = shared.integers
     waiting, found, began = [ranges], None, shared.run.spent()
-    for _ in range(tuning.LINEAR_DIVE_SOLVES):
+    for solves in range(tuning.LINEAR_DIVE_SOLVES):
+        # A warm solve that takes long has met numerical trouble.
+        share_a_solve = tuning.MILP_SHARE * (1 if solves else 2 * tuning.RESCUE_EFFORT)
         shared.run.check_time_between_points()
         node = waiting.pop()
         program.set_bounds(integers, node[0][integers], node[1][integers])
-        if (columns := program.solve(shared.seconds_for(1.0))) is not None:
+        if (columns := program.solve(shared.seconds_for(share_a_solve))) is not None:
             point = columns[: shared.model.size]
             if (np.abs(point - np.rint(point))[integers] <= tuning.WHOLE).all():
                 found = columns
@@ -157,6 +161,12 @@ class NeighbourhoodDive(Attempt):
     def attempt(self, turn: Turn) -> None:
         shared, rng = self.subproblems, turn.rng
         parent = self.pool.pick(rng)
-        if ranges := shared.fixed(parent.point, shared.is_integer & ~neighbourhood(shared, parent, rng)):
-            root = shared.solve(parent.point, ranges, rng, is_warm=rng.random() < tuning.WARM_ODDS)
-            self.pool.add(dive(shared, root, ranges, rng, parent), parent)
+        is_free = neighbourhood(shared, parent, rng, self._size.scale)
+        if ranges := shared.fixed(parent.point, shared.is_integer & ~is_free):
+            with self._size.adapting():
+                root = shared.solve(parent.point, ranges, rng, is_warm=rng.random() < tuning.WARM_ODDS)
+                self.pool.add(dive(shared, root, ranges, rng, parent), parent)
+
+    @cached_property
+    def _size(self) -> NeighbourhoodSize:
+        return NeighbourhoodSize(self.subproblems)

@@ -1,5 +1,8 @@
 """Which integers of a minimum to set free, and which moves of them to consider."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from scipy import sparse
 
@@ -9,7 +12,32 @@ from . import tuning
 from .subproblems import Subproblems
 
 
-def neighbourhood(shared: Subproblems, parent: Solution, rng: np.random.Generator) -> Bools:
+class NeighbourhoodSize:
+    """Grows while searches are quick and find nothing, and shrinks while they are slow."""
+
+    def __init__(self, shared: Subproblems) -> None:
+        self._shared, self.scale = shared, 1.0
+
+    @contextmanager
+    def adapting(self) -> Iterator[None]:
+        """Time the search within the block. Only a timed run adapts, so that a seed repeats."""
+        run = self._shared.run
+        began, before = run.spent(), (run.tally.infeasibility, run.tally.fun)
+        yield
+        if not run.clock.is_timed:
+            return
+        if run.spent() - began > tuning.NEIGHBOURHOOD_SHARE:
+            self.scale /= tuning.RESIZING
+        elif before == (run.tally.infeasibility, run.tally.fun):
+            self.scale *= tuning.RESIZING
+        # Small neighbourhoods must stay in the draw, even when all the integers are quick to search.
+        most = np.clip(len(self._shared.integers) / tuning.FREED[1], 1.0, tuning.SCALES[1])
+        self.scale = float(np.clip(self.scale, tuning.SCALES[0], most))
+
+
+def neighbourhood(
+    shared: Subproblems, parent: Solution, rng: np.random.Generator, scale: float = 1.0
+) -> Bools:
     """Return integers that rows tie together, that another minimum disagrees on, or just any."""
     integers, point, pool = shared.integers, parent.point, shared.pool
     is_used = shared.is_integer & (point > shared.ranges[0])
@@ -19,7 +47,7 @@ def neighbourhood(shared: Subproblems, parent: Solution, rng: np.random.Generato
         ranks += 10 * np.minimum(np.abs(others[rng.integers(len(others))].point - point), 1)
     elif kind != "any":
         ranks = shared.structure.closeness(_seeds(shared, parent, is_used, rng), rng)
-    least, most = np.minimum(tuning.FREED, len(integers) + 1)
+    least, most = np.minimum(np.multiply(tuning.FREED, [np.sqrt(scale), scale]), len(integers) + 1)
     count, is_free = int(tuning.log_uniform((least, most), rng)), np.zeros(len(point), bool)
     is_free[integers[np.argsort(-ranks[integers])[:count]]] = True
     # An integer can seldom rise unless another falls, so some that are in use are always among them.

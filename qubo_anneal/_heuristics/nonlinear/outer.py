@@ -1,6 +1,8 @@
 """Outer approximation: HiGHS chooses the integers on tangents, and the local solver does the rest."""
 
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from . import tuning
 from .attempt import Attempt
 from .dives import linear_dive, relaxation
 from .linearisation import Tangent, linearised, sizes_of, stiff_prices, tangent_errors
-from .neighbourhoods import neighbourhood
+from .neighbourhoods import NeighbourhoodSize, neighbourhood
 from .starts import fresh_start
 from .structure import cover
 from .subproblems import Ranges
@@ -137,8 +139,12 @@ class NeighbourhoodSearch(_Outer):
         if rng.random() < tuning.LOCAL_BRANCHING_ODDS:
             most = int(tuning.log_uniform(tuning.FLIPS, rng))
         else:
-            held = shared.is_integer & ~neighbourhood(shared, parent, rng)
+            held = shared.is_integer & ~neighbourhood(shared, parent, rng, self._size.scale)
             ranges = shared.fixed(parent.point, held) or ranges
-        self.search(
-            parent, ranges, self.distance(parent.point, rng.random() < tuning.CHANGE_ODDS, most), turn
-        )
+        rows = self.distance(parent.point, rng.random() < tuning.CHANGE_ODDS, most)
+        with self._size.adapting() if most == np.inf else nullcontext():
+            self.search(parent, ranges, rows, turn)
+
+    @cached_property
+    def _size(self) -> NeighbourhoodSize:
+        return NeighbourhoodSize(self.subproblems)

@@ -22,6 +22,7 @@ SHARES = {
     "linearised neighbourhoods": 2.0,
     "neighbourhood dives": 1.2,
 }
+BUILDING_SHARE = 0.35  # of their claim is left to pumps and dives while the best solution keeps improving
 MIXED_HOPS = 0.3  # of their claim is left to hops where there are integers, which they hold fixed
 MEMORY = 1000  # choices of the integers that are remembered as tried
 
@@ -50,6 +51,8 @@ BARRING_ODDS = 0.3  # of holding one variable away from its value, which doubles
 
 # Neighbourhoods
 FREED = 4, 121  # integers: a few are quick to search, and many can change more
+# With max_time the range is scaled, so that a search of a neighbourhood takes about this share of the budget.
+NEIGHBOURHOOD_SHARE, RESIZING, SCALES = 0.02, 1.15, (0.25, 30.0)
 MATES_ODDS = 0.6  # of also freeing the other options of each freed choice
 LOCAL_BRANCHING_ODDS, FLIPS = 0.3, (2, 23)  # of freeing all integers, but letting only so many change
 CHANGE_ODDS = 0.7  # of demanding that some integer changes

@@ -126,7 +126,7 @@ class BarrierProblem:
         shift, softness = 0.0, max(1 / penalty, self._softness)
         sizes, needed = np.maximum(np.abs(here.point), 1.0), None
         while shift < _LARGEST_SHIFT:
-            shifts = _LEAST_SHIFT + min(shift, 1.0)
+            shifts: Floats | float = _LEAST_SHIFT + min(shift, 1.0)
             if self._is_damped:
                 shifts = _LEAST_SHIFT + shift * np.square(sizes)
             elif shift:

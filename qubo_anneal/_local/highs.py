@@ -75,7 +75,7 @@ class HighsModel:
         self.highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds)
         if len(columns) and not self._has_integers:
             self._has_integers, cancelled = True, self._cancelled
-            self.highs.cbMipInterrupt.subscribe(lambda event: cancelled.is_set() and event.interrupt())
+            self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(cancelled.is_set()))
 
     def set_start(self, point: Floats) -> None:
         self.highs.setSolution(len(point), np.arange(len(point), dtype=np.int32), point)

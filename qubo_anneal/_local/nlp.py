@@ -134,6 +134,9 @@ class ReducedNLP:
         point[self.free] = np.fmin(np.fmax(x[: len(self.free)], self.lower), self.upper) * self._units
         return point
 
+    def coordinates(self, point: Floats) -> Floats:
+        return point[self.free] / self._units
+
     def value(self, x: Floats) -> float:
         return self._at(x).value()
 

@@ -69,7 +69,8 @@ class SparseSolver:
         seconds = work / (_OUR_SPEED if is_ours else _UNOS_SPEED)
         watch = SolveWatch(nlp, run, is_fine)
         if _LEAST_FACTORISATIONS * seconds > (run.limits.max_time or _UNTIMED_SECONDS):
-            return augmented_lagrangian(nlp, weight, max(tol, 1e-9), watch)
+            end, duals = augmented_lagrangian(nlp, weight, max(tol, 1e-9), watch)
+            return self._projected(nlp, end), duals
         if run.tally.x is not None:
             run.check_time(max(3 * seconds, 0.0 if is_ours else self._start_up))
         if is_ours:
@@ -79,6 +80,16 @@ class SparseSolver:
         found = UnoSolve(nlp, weight, options, watch).to_end(run.solver_errors)
         self._start_up = watch.start_up
         return found
+
+    def _projected(self, nlp: ReducedNLP, x: Floats) -> Floats:
+        """Restore a point from any distance: a penalty that is cut short leaves the constraints unmet."""
+        point, limit = nlp.point(x), self._run.limits.max_time or math.inf
+        lower, upper = nlp.point(nlp.lower), nlp.point(nlp.upper)
+        units = np.maximum(np.abs(point), 1e-3)
+        point = restore(
+            self._model.constraints, point, lower, upper, units, goes_on=lambda: self._run.elapsed < limit
+        )
+        return nlp.coordinates(point)
 
     @cached_property
     def _whole_work(self) -> float:

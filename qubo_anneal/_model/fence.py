@@ -36,7 +36,7 @@ class Fence:
 
     def excludes(self, points: Floats) -> Bools:
         """There is no tolerance here: a logarithm has none."""
-        return self._excess(points).any(axis=1)
+        return np.count_nonzero(self._excess(points), axis=1) > 0
 
     def nearest(self, point: Floats) -> Floats | None:
         """Return a point inside and close by, with the same integers and zeros. None if none was found."""

@@ -47,7 +47,7 @@ class Pool:
     def __init__(self, size: int = POOL_SIZE, *, is_discrete: bool = False) -> None:
         self.solutions: list[Solution] = []
         self.finder = ""  # the heuristic at work, which is credited with what is added
-        self._size, self._is_discrete = size, is_discrete
+        self.size, self._is_discrete = size, is_discrete
 
     def __len__(self) -> int:
         return len(self.solutions)
@@ -68,7 +68,7 @@ class Pool:
     def led_by(self, best: Solution) -> list[Solution]:
         """Return ``best``, and then the feasible solutions that are distinct from it and no better."""
         others = [each for each in self.feasible() if each.value >= best.value]
-        return [best, *(each for each in others if not self._are_same(best, each, SAME_VALUE))][: self._size]
+        return [best, *(each for each in others if not self._are_same(best, each, SAME_VALUE))][: self.size]
 
     def pick(self, rng: np.random.Generator) -> Solution:
         """Return the best solution that still shows promise, or at times the best of all."""
@@ -101,8 +101,8 @@ class Pool:
                 found.failures = max(found.failures, twin.failures)
                 found.multipliers = twin.multipliers if found.multipliers is None else found.multipliers
             self.solutions = sorted([*(s for s in self.solutions if s not in twins), found], key=_rank)
-        if len(self.solutions) > self._size:
-            spare = self.solutions[self._size // 2 :]
+        if len(self.solutions) > self.size:
+            spare = self.solutions[self.size // 2 :]
             self.solutions.remove(max(spare[::-1], key=lambda solution: solution.failures >= PATIENCE))
         return is_better
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._model.domain import WIDE_RANGE
 from ..._runtime.checkpoint import Fields
-from ..._runtime.pool import Solution
+from ..._runtime.pool import POOL_SIZE, Solution
 from ..._settings import tuning
 from ..._steps import traits
 from ..._steps.closing import Polish
@@ -22,13 +22,15 @@ from .program import IntegerProgram
 from .schedule import WalkRound
 from .walker import Walker, WalkState
 
-_SHARE = 4.0  # its claim on the budget where all variables are integers; it falls quickly as more are real
+# Its claim on the budget. It is larger where products or penalties leave other heuristics little to work
+# with, and falls with this power of the share of the variables that are plain integers.
+_SHARE, _QUADRATIC_SHARE = 4.0, 12.0
 _REAL_AVERSION = 6
 _LONGEST_TURN = (
     0.05  # of max_time: a long round is taken in pieces, so that other heuristics have their turns
 )
 _LONG_SLICE = 4  # usual ones
-_RIPE = 0.7  # the share of the main round before which no questions are asked
+_RIPE = 0.7  # the share of a round after which its points are good enough for the oracle or the pool
 _MOST_POLISHED = 30  # variables: in more, a local search would take longer than a round
 _LEAST_PROBED = 6  # variables: with fewer and no rows, a copy is no quicker than the search itself
 _FROZEN = 0.15  # a walk is frozen once it changes fewer variables than this share of those that are not zero
@@ -49,7 +51,11 @@ class CompoundMoves(Heuristic):
             _ = context.region  # which refuses rows that not even fractions can meet
         self._run, self._formulation = context.run, context.part(Formulation)
         self._combiner = Combiner(context)
-        self.share = _SHARE * traits.integer_share(context) ** _REAL_AVERSION
+        program = self._formulation.read() if self._formulation.is_read else None
+        is_quadratic = program is not None and (program.matrix.nnz or not len(model.constraints))
+        self.share = (_QUADRATIC_SHARE if is_quadratic else _SHARE) * traits.integer_share(
+            context
+        ) ** _REAL_AVERSION
         # Doubling strides cross a wide range, or show that there is no minimum, sooner than the walk does.
         is_wide = (window.ceiling - window.floor).max() > WIDE_RANGE or model.is_guessed.any()
         is_small = self._formulation.is_read and model.size <= _MOST_POLISHED and window.is_integer.all()
@@ -86,6 +92,8 @@ class CompoundMoves(Heuristic):
                 record, turn.start, not self.context.clock.is_open_ended, self._combiner.promise, turn.rng
             )
             self._state = self._best = None
+        else:
+            self._round.resume(turn.start)
         self.is_fresh = self._round.is_fresh
 
     def has_step(self, turn: Turn) -> bool:
@@ -183,8 +191,14 @@ class CompoundMoves(Heuristic):
                 now.least, now.rate_at_least, self._best = rank[1], now.rate, point
         if not formulation.is_read or rank < self._record(walker.program):
             formulation.evaluate(point)
+        elif report.best is not None and self._wants_more_points():
+            self.context.offer(formulation.completed(point), formulation.evaluate(point))
         if formulation.is_read:  # a move's change is worth about one variable's share of an evaluation
             self._run.charge(report.tried / walker.program.size)
+
+    def _wants_more_points(self) -> bool:
+        """Tell whether the user asked for many points, and the round is cold enough to give good ones."""
+        return self.context.pool.size > POOL_SIZE and self._round.progress > _RIPE
 
     def _loaded(self, program: IntegerProgram) -> Walker:
         """Load the compiled walk. If that uses up ``max_time``, a short search is still better than none."""

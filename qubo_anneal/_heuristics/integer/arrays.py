@@ -11,7 +11,7 @@ from .program import IntegerProgram
 # Couplings are also kept as a full matrix if it fits the cache, or is well filled and at most 200 MB.
 _CACHED, _MOST_DENSE, _LEAST_FILL = 500, 5000, 0.05
 
-# The places in ``Iterate.tally``.
+# The places in ``WalkPosition.tally``.
 VALUE = 0  # as a change since the slice began
 LEAST = 1  # the lowest such value at a feasible point
 IS_AT_BEST = 2
@@ -52,7 +52,7 @@ class ProgramArrays(NamedTuple):
     product_weight: Floats
 
 
-class Iterate(NamedTuple):
+class WalkPosition(NamedTuple):
     """A point, and what is updated as it moves."""
 
     point: Floats
@@ -73,7 +73,7 @@ class Iterate(NamedTuple):
     random: Ints
 
 
-class Scratch(NamedTuple):
+class MoveBuffer(NamedTuple):
     """Room to build one move in."""
 
     variables: Ints

@@ -2,7 +2,8 @@
 
 A move steps one variable, and then others that mend the rows which it broke, oldest first. Swaps within a
 one-hot row, exchanges in an assignment, insertions in an ordering and detours in a flow all arise that way.
-The walk weighs the move's best prefix, by the objective plus the rows' penalties.
+The walk weighs the move's best prefix, by the objective plus the rows' penalties. A soft row that was already
+broken counts as mended once it is no worse than before.
 """
 
 import math
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._types import Floats, Ints
-from .arrays import Iterate, MoveList, ProgramArrays, Scratch
+from .arrays import MoveBuffer, MoveList, ProgramArrays, WalkPosition
 from .kernel_parts import (
     REVIEW,
     below,
@@ -37,7 +38,9 @@ _REAL_SCALES = 7.0  # a real's other first steps take its room, or down to e to 
 
 
 @inlined
-def _change(model: ProgramArrays, at: Iterate, move: Scratch, length: int, variable: int, step: float) -> Any:
+def _change(
+    model: ProgramArrays, at: WalkPosition, move: MoveBuffer, length: int, variable: int, step: float
+) -> Any:
     """Return what a step adds to the objective, after the move's first ``length`` steps."""
     slope = 0.0
     if length and not len(model.dense) and span(model.coupling_start, variable) < 16 * length:
@@ -50,7 +53,7 @@ def _change(model: ProgramArrays, at: Iterate, move: Scratch, length: int, varia
 
 
 @inlined
-def _first_step(model: ProgramArrays, at: Iterate, variable: int) -> Any:
+def _first_step(model: ProgramArrays, at: WalkPosition, variable: int) -> Any:
     """Return a step on either side. For an integer it is most often 1, and otherwise of any scale."""
     down, up = at.point[variable] - model.floor[variable], model.ceiling[variable] - at.point[variable]
     is_real = model.is_real[variable]
@@ -75,7 +78,9 @@ def _first_step(model: ProgramArrays, at: Iterate, variable: int) -> Any:
 
 
 @inlined
-def _list_options(model: ProgramArrays, at: Iterate, move: Scratch, row: int, most: float) -> tuple[int, int]:
+def _list_options(
+    model: ProgramArrays, at: WalkPosition, move: MoveBuffer, row: int, most: float
+) -> tuple[int, int]:
     """List steps that push a broken row back, from a random place in it. Return their count, and the work."""
     need = min(max(at.activities[row], model.lower[row]), model.upper[row]) - at.activities[row]
     first = np.int64(model.row_start[row] if need > 0 else at.splits[row, 0])
@@ -103,8 +108,8 @@ def _list_options(model: ProgramArrays, at: Iterate, move: Scratch, row: int, mo
 @compiled
 def walk(
     model: ProgramArrays,
-    at: Iterate,
-    move: Scratch,
+    at: WalkPosition,
+    move: MoveBuffer,
     temperature: float,
     is_strict: bool,
     budget: int,

@@ -17,15 +17,15 @@ _STRICT_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class Slopes:
-    """One variable's step s changes the objective by about ``slope * s + bend * s^2``: (agent, variable)."""
+class Parabolas:
+    """A step s changes the objective by about ``slope * s + curvature * s^2``, by (agent, variable)."""
 
     slope: Floats
-    bend: Floats
+    curvature: Floats
 
 
 @dataclass(frozen=True)
-class Exchanges:
+class ExchangeBatch:
     variables: Ints  # (agent, exchange, part)
     steps: Floats  # the same, and 0 past an exchange's end
     penalties: Floats  # (agent, exchange): the change in the rows' penalties
@@ -61,7 +61,7 @@ class ExchangeBuilder:
     def excess(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
         return values - np.minimum(np.maximum(values, self.lower[rows]), self.upper[rows])
 
-    def reduced(self, points: Floats, slopes: Slopes) -> Floats:
+    def reduced(self, points: Floats, parabolas: Parabolas) -> Floats:
         """Return the slopes net of the rows' prices, fitted so that few variables still want to move."""
         domain, values = self._domain, self.values(points)
         most = np.where(self.upper - values < 1, np.inf, 0.0)
@@ -73,27 +73,27 @@ class ExchangeBuilder:
         transposed = self.matrix.T
         prices = ahead = np.zeros_like(values)
         for iteration in range(_PRICE_ITERATIONS):  # Nesterov's projected gradient
-            wishes = np.minimum(np.maximum(slopes.slope + (transposed @ ahead.T).T, may_rise), may_fall)
+            wishes = np.minimum(np.maximum(parabolas.slope + (transposed @ ahead.T).T, may_rise), may_fall)
             updated = np.minimum(np.maximum(ahead - rates * self.values(wishes * metric), least), most)
             prices, ahead = updated, updated + iteration / (iteration + 3) * (updated - prices)
-        return slopes.slope + (transposed @ prices.T).T
+        return parabolas.slope + (transposed @ prices.T).T
 
     def build(
         self,
         points: Floats,
-        slopes: Slopes,
+        parabolas: Parabolas,
         reduced: Floats,
         weights: Floats,
         energy: float,
         count: int,
         rng: np.random.Generator,
-    ) -> Exchanges:
+    ) -> ExchangeBatch:
         """Return ``count`` exchanges for each agent, each cut where objective and penalties are lowest."""
         agents, size = points.shape
         total, width = agents * count, len(self.lower)
         exchange, agent = np.arange(total), np.repeat(np.arange(agents), count)
         rooms = np.stack([points - self._domain.floor, self._domain.ceiling - points], axis=1)
-        pool = self._pool(rooms, reduced)
+        candidates = self._candidates(rooms, reduced)
         values = self.values(points)[agent]
         start = np.square(self.excess(values)) @ weights
         is_used, is_touched = np.zeros((total, size), bool), np.zeros((total, width), bool)
@@ -125,7 +125,7 @@ class ExchangeBuilder:
             raises = np.where(mends, value < lower, raises)
             gap = np.abs(np.where(raises == mends, lower, upper) - value)
 
-            options, entries, is_real = pool.draw((agent * width + row) * 2 + raises, rng)
+            options, entries, is_real = candidates.draw((agent * width + row) * 2 + raises, rng)
             rises = (entries > 0) == raises
             lengths = self._lengths(gap / np.abs(entries), options, mends, lower == upper)
             lengths = np.minimum(lengths, rooms[agent, rises.view(np.int8), options])
@@ -136,18 +136,20 @@ class ExchangeBuilder:
             harm = (np.abs(self.excess(after, rows)) - np.abs(excess).take(exchange * width + rows)).sum(
                 axis=0
             )
-            costs = (reduced[agent, options] + slopes.bend[agent, options] * moves) * moves + haste * harm
+            costs = (
+                reduced[agent, options] + parabolas.curvature[agent, options] * moves
+            ) * moves + haste * harm
             costs += (
                 chance * rng.random(costs.shape) * lengths / np.where(moves != 0, self.strides[options], 1.0)
             )
             best = np.where(moves != 0, costs, np.inf).argmin(axis=0)
             variable, step = options[best, exchange], moves[best, exchange]
 
-        gains = (slopes.slope[agent, variables] + slopes.bend[agent, variables] * steps) * steps
+        gains = (parabolas.slope[agent, variables] + parabolas.curvature[agent, variables] * steps) * steps
         last = (gains.cumsum(axis=0) + strictness * penalties).argmin(axis=0)
         steps *= np.arange(self.num_parts)[:, None] <= last
         shape = agents, count, self.num_parts
-        return Exchanges(
+        return ExchangeBatch(
             variables.T.reshape(shape), steps.T.reshape(shape), penalties[last, exchange].reshape(-1, count)
         )
 
@@ -173,20 +175,20 @@ class ExchangeBuilder:
         free = np.where(exact > 1e-9 * self.strides[options], exact, np.where(mends, exact, np.inf))
         return np.where(self._domain.is_integer[options], np.maximum(whole, 1), free)
 
-    def _pool(self, rooms: Floats, reduced: Floats) -> "_Pool":
+    def _candidates(self, rooms: Floats, reduced: Floats) -> "_Candidates":
         entries, width = self._entries, len(self.lower)
         agent, rises, entry = np.nonzero(rooms[:, :, entries.col] > 0)
         variables, values = entries.col[entry], entries.data[entry]
         keys = (agent * width + entries.row[entry]) * 2 + ((values > 0) == rises)
         order = np.lexsort(((2 * rises - 1) * reduced[agent, variables] / np.abs(values), keys))
         counts = np.bincount(keys, minlength=len(rooms) * width * 2)
-        return _Pool(
+        return _Candidates(
             np.append(variables[order], 0), np.append(values[order], 1.0), counts.cumsum() - counts, counts
         )
 
 
 @dataclass(frozen=True)
-class _Pool:
+class _Candidates:
     """For each agent, row and direction, the variables that can push the row that way, cheapest first."""
 
     variables: Ints

@@ -8,7 +8,7 @@ from ..._steps.moves import Move, Offer
 from ..._steps.step import Agents, Moment
 from ..._surrogates.polynomials import from_matrices
 from ..._types import Bools, Floats
-from .exchange_builder import ExchangeBuilder, Exchanges, Slopes
+from .exchange_builder import ExchangeBatch, ExchangeBuilder, Parabolas
 
 MAX_DIMENSION = 32
 _MOST_EXCHANGES = 192  # in a step, for all agents together
@@ -37,16 +37,18 @@ class ExchangeMove(Move):
 
     def offer(self, agents: Agents, moment: Moment) -> Offer:
         points, builder, temperature, rng = agents.points, self._builder, moment.temperature, moment.rng
-        slopes = self._slopes(points)
-        reduced = builder.reduced(points, slopes)
-        effects = (np.abs(reduced) + np.abs(slopes.bend) * builder.strides) * builder.strides
+        parabolas = self._parabolas(points)
+        reduced = builder.reduced(points, parabolas)
+        effects = (np.abs(reduced) + np.abs(parabolas.curvature) * builder.strides) * builder.strides
         unit = float(typical_size(effects.reshape(1, -1))[0]) or self.merit.energy
         if self._is_alone:
             self.merit.energy = unit
         weights = self._weights()
         count = min(_MOST_EXCHANGES, 16 * points.shape[1], max(32, _PART_COST // builder.exchange_cost))
-        exchanges = builder.build(points, slopes, reduced, weights, unit, max(8, count // len(points)), rng)
-        edges, linear = self._screened(exchanges, slopes, self.merit.energy * temperature, rng)
+        exchanges = builder.build(
+            points, parabolas, reduced, weights, unit, max(8, count // len(points)), rng
+        )
+        edges, linear = self._screened(exchanges, parabolas, self.merit.energy * temperature, rng)
 
         pushes = builder.values(edges.reshape(-1, points.shape[1])).reshape(*edges.shape[:2], -1)
         values = builder.values(points)
@@ -84,12 +86,12 @@ class ExchangeMove(Move):
         misses = np.abs(self._builder.excess(values[..., kept], kept))
         return np.asarray((misses <= self._builder.tolerance[kept]).all(axis=-1))
 
-    def _slopes(self, points: Floats) -> Slopes:
+    def _parabolas(self, points: Floats) -> Parabolas:
         run, size = self._run, points.shape[1]
         if self._is_quadratic or (run.objective.has_gradient and size > _MOST_SECANTS):
             slope = np.array([run.value_and_gradient(point)[1] for point in points])
-            bend = np.zeros(size) if self._matrix is None else self._matrix.diagonal()
-            return Slopes(slope, np.broadcast_to(bend, slope.shape))
+            curvature = np.zeros(size) if self._matrix is None else self._matrix.diagonal()
+            return Parabolas(slope, np.broadcast_to(curvature, slope.shape))
         strides = np.where(self._model.domain.is_integer, 1.0, 0.01 * self._builder.strides)
         steps = np.stack(
             [
@@ -107,18 +109,20 @@ class ExchangeMove(Move):
             np.where(np.isfinite(changes), changes, 0) / steps[side, agent, variable]
         )
         is_inside = steps.all(axis=0)
-        bend = is_inside * (secants[1] - secants[0]) / np.where(is_inside, steps[1] - steps[0], 1.0)
-        return Slopes(np.where(is_inside, secants[1] - bend * steps[1], secants.sum(axis=0)), bend)
+        curvature = is_inside * (secants[1] - secants[0]) / np.where(is_inside, steps[1] - steps[0], 1.0)
+        return Parabolas(
+            np.where(is_inside, secants[1] - curvature * steps[1], secants.sum(axis=0)), curvature
+        )
 
     def _screened(
-        self, exchanges: Exchanges, slopes: Slopes, noise: float, rng: np.random.Generator
+        self, exchanges: ExchangeBatch, parabolas: Parabolas, noise: float, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
         """Return the most promising distinct exchanges as edges (agent, bit, variable), and their effects."""
-        variables, steps, size = exchanges.variables, exchanges.steps, slopes.slope.shape[1]
+        variables, steps, size = exchanges.variables, exchanges.steps, parabolas.slope.shape[1]
         agent = np.arange(len(steps))[:, None]
-        rates = slopes.slope[agent[..., None], variables]
+        rates = parabolas.slope[agent[..., None], variables]
         if self._matrix is None:
-            rates = rates + slopes.bend[agent[..., None], variables] * steps
+            rates = rates + parabolas.curvature[agent[..., None], variables] * steps
         else:
             block = self._matrix[variables[..., None], variables[..., None, :]]
             rates = rates + np.einsum("acij,acj->aci", block, steps)

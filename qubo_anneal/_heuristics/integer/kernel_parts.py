@@ -3,7 +3,8 @@
 A hard row costs its weight times its excess. A soft row costs the same, but never more than its true price.
 So it can be crossed as a hard one can, and stays broken only where that pays.
 
-numba's cache watches only a kernel's own file. After editing this one, touch those that import it.
+numba's cache watches only a kernel's own file. After editing this one, touch those that import it. After
+renaming a type of ``arrays.py``, delete the cache, whose index names it.
 """
 
 import math
@@ -20,9 +21,9 @@ from .arrays import (
     MOTION,
     NUM_CHANGED,
     VALUE,
-    Iterate,
+    MoveBuffer,
     ProgramArrays,
-    Scratch,
+    WalkPosition,
 )
 
 # The weights settle where about two reviews in three find the point feasible.
@@ -80,7 +81,7 @@ def coupling(model: ProgramArrays, first: int, second: int) -> Any:
 
 
 @inlined
-def own_change(model: ProgramArrays, at: Iterate, variable: int, step: float) -> Any:
+def own_change(model: ProgramArrays, at: WalkPosition, variable: int, step: float) -> Any:
     """Return what a step alone adds to the objective."""
     change = (at.gradient[variable] + model.curvature[variable] * step) * step
     if len(model.table):
@@ -103,7 +104,7 @@ def row_penalty(model: ProgramArrays, weights: Floats, row: int, activity: float
 
 @inlined
 def push_rows(
-    model: ProgramArrays, at: Iterate, move: Scratch, variable: int, step: float, tail: int
+    model: ProgramArrays, at: WalkPosition, move: MoveBuffer, variable: int, step: float, tail: int
 ) -> tuple[Any, Any, Any, Any, Any]:
     """Apply a step to the rows, and queue those that it harms.
 
@@ -136,7 +137,7 @@ def push_rows(
 
 
 @inlined
-def take_back(model: ProgramArrays, at: Iterate, move: Scratch, kept: int, length: int) -> None:
+def take_back(model: ProgramArrays, at: WalkPosition, move: MoveBuffer, kept: int, length: int) -> None:
     """Undo ``push_rows`` for the steps that are not kept."""
     for part in range(length - 1, kept - 1, -1):
         variable, step = move.variables[part], move.steps[part]
@@ -156,7 +157,7 @@ def _run_of(model: ProgramArrays, point: Floats, entry: int) -> Any:
 
 
 @inlined
-def _refile(at: Iterate, row: int, entry: int, run: int) -> None:
+def _refile(at: WalkPosition, row: int, entry: int, run: int) -> None:
     """Move an entry to that run of its row, across one split at a time."""
     while True:
         place = at.place[entry]
@@ -171,7 +172,7 @@ def _refile(at: Iterate, row: int, entry: int, run: int) -> None:
 
 
 @compiled
-def sort_rows(model: ProgramArrays, at: Iterate) -> None:
+def sort_rows(model: ProgramArrays, at: WalkPosition) -> None:
     """Fill ``order``, ``place`` and ``splits``."""
     for row in range(len(at.activities)):
         at.splits[row, 0] = at.splits[row, 1] = model.row_start[row]
@@ -184,8 +185,8 @@ def sort_rows(model: ProgramArrays, at: Iterate) -> None:
 @inlined
 def make_move(
     model: ProgramArrays,
-    at: Iterate,
-    move: Scratch,
+    at: WalkPosition,
+    move: MoveBuffer,
     length: int,
     change: float,
     motion: float,
@@ -227,7 +228,7 @@ def make_move(
 
 @compiled
 def review(
-    model: ProgramArrays, at: Iterate, broken: Ints, temperature: float, is_strict: bool
+    model: ProgramArrays, at: WalkPosition, broken: Ints, temperature: float, is_strict: bool
 ) -> tuple[int, int, float]:
     """Adapt the weights, and list the broken rows: the hard ones, or else the soft ones.
 

@@ -95,6 +95,15 @@ class WalkRound:
         self.progress = min(1.0, max(self.progress, by_length, hurried, by_budget))
         return _LAST_HEAT ** ((self.progress - before) / (1 - _CHILL)) if self.progress > _CHILL else None
 
+    def resume(self, spent: float) -> None:
+        """Go on after other heuristics' turns, so that no part of the cooling is skipped."""
+        left = (1 - self.progress) * (self.deadline - self.start)
+        if self.is_main:
+            self.deadline = max(self.deadline, spent + min(left, (1 - spent) / 2))
+        else:
+            self.deadline = min(spent + left, 1.0)
+        self.start = max(0.0, spent - self.progress * (self.deadline - spent) / (1 - self.progress))
+
     def following(
         self, record: float, spent: float, has_budget: bool, promise: float, rng: np.random.Generator
     ) -> "WalkRound":

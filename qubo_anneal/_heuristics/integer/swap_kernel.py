@@ -1,14 +1,15 @@
 """The compiled Metropolis walk over one-hot groups: one changes its choice, or two swap theirs.
 
 Compound moves can do both. Here the variables are known at once, and most moves are refused by the objective
-alone before any row is touched, so that many more are tried in the same time.
+alone before any row is touched, so that many more are tried in the same time. A group that does not
+have exactly one variable set is left to compound moves.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .arrays import Iterate, ProgramArrays, Scratch
+from .arrays import MoveBuffer, ProgramArrays, WalkPosition
 from .groups import Groups
 from .kernel_parts import (
     REVIEW,
@@ -32,7 +33,7 @@ _PAIR_WORK = 8
 
 
 @inlined
-def _chosen(model: ProgramArrays, at: Iterate, group: int) -> tuple[Any, Any]:
+def _chosen(model: ProgramArrays, at: WalkPosition, group: int) -> tuple[Any, Any]:
     """Return whether exactly one variable of a group is set, and if so which."""
     last = np.uint32(model.row_start[group + 1] - 1)
     return at.splits[group, 1] == last, model.entry_variable[at.order[last]]
@@ -51,8 +52,8 @@ def _member_in(groups: Groups, group: int, cross: int) -> Any:
 @compiled
 def walk(
     model: ProgramArrays,
-    at: Iterate,
-    move: Scratch,
+    at: WalkPosition,
+    move: MoveBuffer,
     temperature: float,
     is_strict: bool,
     budget: int,

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..._types import Floats, Ints
 from . import arrays
-from .arrays import Iterate, MoveList, Scratch, arrays_of
+from .arrays import MoveBuffer, MoveList, WalkPosition, arrays_of
 from .groups import groups_of
 from .program import IntegerProgram
 
@@ -63,7 +63,7 @@ class Walker:
         self._has_kind = np.array([True, has_groups, (self._groups.cross_of < count).any()])
         self._starts, self._curvature = program.free.astype(np.uint32), self._arrays.curvature
         length, choices = _STYLES[:, :2].max(axis=0).astype(int)
-        self._move = Scratch(
+        self._move = MoveBuffer(
             variables=np.zeros(length, np.uint32),
             steps=np.zeros(length),
             step_of=np.zeros(program.size),
@@ -170,7 +170,7 @@ class Walker:
         least = self._has_kind * _LEAST_SHARES
         return least + (1 - least.sum()) * merits / merits.sum()
 
-    def _favoured(self, at: Iterate, rng: np.random.Generator) -> Ints:
+    def _favoured(self, at: WalkPosition, rng: np.random.Generator) -> Ints:
         """Return the free variables, each as often as compound moves should start at it."""
         program, free = self.program, self.program.free
         gradient, point = at.gradient[free], at.point[free]
@@ -191,10 +191,10 @@ class Walker:
             np.zeros(steps), np.zeros(steps, np.uint32), np.zeros(count + 1, np.uint32), np.zeros(count)
         )
 
-    def _iterate(self, state: WalkState, rng: np.random.Generator) -> Iterate:
+    def _iterate(self, state: WalkState, rng: np.random.Generator) -> WalkPosition:
         """Compute everything afresh, so that rounding errors do not pile up."""
         program, point, entries = self.program, state.point, len(self._arrays.entry_row)
-        at = Iterate(
+        at = WalkPosition(
             point,
             program.gradient(point),
             program.activities(point),
@@ -216,7 +216,7 @@ class Walker:
     def _run(
         self,
         kind: int,
-        at: Iterate,
+        at: WalkPosition,
         state: WalkState,
         is_strict: bool,
         work: int,

@@ -279,7 +279,11 @@ class Run:
         """Note that no feasible point has a lower value, and stop if the best point has that value."""
         tally = self.tally
         tally.bound = max(tally.bound, bound)
-        if not tally.infeasibility and tally.fun <= tally.bound + 1e-12 * abs(tally.fun):
+        if tally.infeasibility:
+            return
+        if tally.fun < tally.bound - 1e-6 * max(1.0, abs(tally.fun)):  # the point shows the bound to be wrong
+            tally.bound = -math.inf
+        elif tally.fun <= tally.bound + 1e-12 * abs(tally.fun):
             tally.bound = tally.fun
             raise Stop(Status.FINISHED, "proved that no feasible point is better")
 

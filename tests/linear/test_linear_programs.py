@@ -107,6 +107,12 @@ def test_a_restricted_program_agrees_with_the_whole(seed):
         assert len(part.broken(point[is_free])) == len(program.broken(point))
 
 
+def test_a_bound_rises_to_a_value_that_the_objective_can_take():
+    program = program_of([6, -4, 0.5], [[1, 1, 1]], 0, 9, [(0, 5), (0, 5), (1, 1)])
+    assert [program.next_value(bound) for bound in (0.6, 2.5, 2.5 + 1e-7, -3)] == [2.5, 2.5, 2.5, -1.5]
+    assert program.relaxed().next_value(0.6) == 0.6
+
+
 def one_machine(rng, size=5, sign=1):
     """Jobs with release dates and set-up times: the least weighted sum of start times."""
     gaps, releases = rng.integers(3, 6, (size, size)) + rng.random(), rng.integers(8, size=size)

@@ -165,6 +165,13 @@ def test_runs_that_shape_their_steps_have_none_of_this_family(options):
     assert result.bound == -math.inf
 
 
+def test_a_point_below_a_bound_withdraws_it(monkeypatch):
+    monkeypatch.setattr("qubo_anneal._search.solve.constant_value", lambda model: 100.0)
+    result = qa.minimize("x^4 - x", {"x": (-2, 2)}, maxiter=2, rng=0)
+    assert result.bound == -math.inf
+    assert "proved" not in result.message
+
+
 def test_a_failure_of_highs_is_counted_and_proves_nothing(monkeypatch):
     monkeypatch.setattr(highspy.Highs, "run", lambda self: highspy.HighsStatus.kError)
     result = pack(*knapsacks(10, 2), maxiter=12)

@@ -47,6 +47,13 @@ class Program:
     def value(self, point: Floats) -> float:
         return float(self.costs @ point + self.offset)
 
+    def next_value(self, bound: float) -> float:
+        """Raise a bound to the next value that the objective can take, unless rounding may have passed one."""
+        if not (step := self.cost_step):
+            return bound
+        base = self.value(np.where(self.lower < self.upper, 0.0, self.lower))
+        return base + step * float(np.ceil((bound - base - 1e-4 - 1e-9 * abs(bound)) / step))
+
     def rounded(self, point: Floats) -> Floats:
         return np.clip(np.where(self.is_integer, np.rint(point), point), self.lower, self.upper) + 0.0
 

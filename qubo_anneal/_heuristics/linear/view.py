@@ -107,7 +107,7 @@ class LinearView:
         linearisation, tally = self.linearisation, self._run.tally
         if not (linearisation.has_objective and linearisation.is_well_scaled and math.isfinite(bound)):
             return
-        bound *= linearisation.cost_unit
+        bound = self.program.next_value(bound) * linearisation.cost_unit
         tolerance = tuning.PROOF_TOLERANCE * max(abs(bound), linearisation.cost_unit)
         if is_attained and not tally.infeasibility and abs(tally.fun - bound) <= tolerance:
             bound = tally.fun

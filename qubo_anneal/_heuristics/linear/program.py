@@ -48,7 +48,7 @@ class Program:
         return float(self.costs @ point + self.offset)
 
     def next_value(self, bound: float) -> float:
-        """Raise a bound to the next value that the objective can take, unless rounding may have passed one."""
+        """Raise a bound to the next value that the objective can take, with a margin for rounding."""
         if not (step := self.cost_step):
             return bound
         base = self.value(np.where(self.lower < self.upper, 0.0, self.lower))

@@ -19,7 +19,7 @@ _LARGEST_ERROR = 1e-4  # A solve with a larger residual is made again with large
 
 
 @dataclass(frozen=True)
-class Iterate:
+class BarrierIterate:
     point: Floats  # the variables, and then a slack for each inequality
     value: float
     residuals: Floats  # of the rows
@@ -73,7 +73,7 @@ class BarrierProblem:
         self._jacobian = self._slack_curvature = np.empty(0)
         self._last_shift, self._softness = 0.0, _LEAST_SOFTNESS
 
-    def at(self, point: Floats) -> Iterate:
+    def at(self, point: Floats) -> BarrierIterate:
         """Evaluate a point. A slack moves out to its row's value where that is further from its bound."""
         x, slacks = point[: self._size], point[self._size :]
         residuals = self.row_scales * self._nlp.constraints(x) - self._targets
@@ -84,9 +84,9 @@ class BarrierProblem:
         gaps = self._signs * (point[self._bounded] - self._limits)
         barrier = float(self._damping @ gaps - np.log(gaps).sum())
         value = self.weight * self._nlp.value(x)
-        return Iterate(point, value, residuals, gaps, float(np.abs(residuals).sum()), barrier)
+        return BarrierIterate(point, value, residuals, gaps, float(np.abs(residuals).sum()), barrier)
 
-    def linearise(self, here: Iterate) -> Floats:
+    def linearise(self, here: BarrierIterate) -> Floats:
         """Take the Jacobian there, for the methods below. Return the objective's gradient."""
         x = here.point[: self._size]
         self._jacobian = self._nlp.jacobian(x) * self.row_scales[self._rows]
@@ -101,7 +101,7 @@ class BarrierProblem:
         """Return the gradient of ``duals @ gaps``."""
         return np.bincount(self._bounded, self._signs * duals, len(self.start))
 
-    def barrier_gradient(self, here: Iterate) -> Floats:
+    def barrier_gradient(self, here: BarrierIterate) -> Floats:
         return self.bound_forces(self._damping - 1 / here.gaps)
 
     def gap_changes(self, step: NewtonStep) -> Floats:
@@ -109,7 +109,7 @@ class BarrierProblem:
 
     def newton_step(
         self,
-        here: Iterate,
+        here: BarrierIterate,
         multipliers: Floats,
         duals: Floats,
         gradient: Floats,

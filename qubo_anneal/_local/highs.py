@@ -29,7 +29,7 @@ _NEARLY_FEASIBLE = 1e-3  # A badly scaled row may be missed by this much, which 
 
 
 @dataclass(frozen=True)
-class Outcome:
+class HighsOutcome:
     """How a solve ended. A missing point proves nothing unless ``is_infeasible``."""
 
     point: Floats | None = None  # The caller checks it: it may miss a row by a hair.
@@ -80,7 +80,7 @@ class HighsModel:
     def set_start(self, point: Floats) -> None:
         self.highs.setSolution(len(point), np.arange(len(point), dtype=np.int32), point)
 
-    def run(self, seconds: float, **options: Any) -> Outcome:
+    def run(self, seconds: float, **options: Any) -> HighsOutcome:
         """Solve for at most ``seconds``, which may be infinite. The ``options`` are HiGHS's, and persist."""
         if self._cancelled.is_set():
             raise KeyboardInterrupt  # It ends a batch, whose caller has had the real one.
@@ -95,16 +95,16 @@ class HighsModel:
         if not has_run or status in _ERRORS:
             self._errors["HiGHS"] += 1
             highs.clearSolver()  # The next solve must not begin from a basis that failed.
-            return Outcome(is_error=True)
+            return HighsOutcome(is_error=True)
         is_close = status in (_Status.kOptimal, _Status.kUnknown) and (
             info.max_primal_infeasibility < _NEARLY_FEASIBLE
         )
         if status == _Status.kUnbounded or not (is_close or info.primal_solution_status == _FEASIBLE):
-            return Outcome(is_infeasible=status == _Status.kInfeasible)
+            return HighsOutcome(is_infeasible=status == _Status.kInfeasible)
         point = np.array(highs.getSolution().col_value)
         if not (len(point) and np.isfinite(point).all()):
-            return Outcome()
-        return Outcome(point, is_optimal=status == _Status.kOptimal)
+            return HighsOutcome()
+        return HighsOutcome(point, is_optimal=status == _Status.kOptimal)
 
     def batch(self, work: Callable[[], _Answer]) -> _Answer:
         """Return ``work()``, whose solves then share one thread. Starting one costs more than a small solve.

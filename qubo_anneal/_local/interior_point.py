@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._types import Floats
-from .barrier import BarrierProblem, Iterate, NewtonStep
+from .barrier import BarrierIterate, BarrierProblem, NewtonStep
 from .nlp import ReducedNLP
 from .solver import SolverOptions
 
@@ -138,7 +138,7 @@ class InteriorPoint:
             and self.here.violation <= self._small_violation
         )
 
-    def _merit(self, iterate: Iterate) -> float:
+    def _merit(self, iterate: BarrierIterate) -> float:
         return iterate.value + self._mu * iterate.barrier
 
     def _longest(self, step: NewtonStep, mu: float) -> float:
@@ -165,7 +165,7 @@ class InteriorPoint:
             length /= 2
         return 0.0
 
-    def _passes_filter(self, trial: Iterate, length: float, slope: float) -> bool:
+    def _passes_filter(self, trial: BarrierIterate, length: float, slope: float) -> bool:
         """If it passes by cutting the violation, the point that it leaves joins the filter."""
         violation, before, after = self.here.violation, self._merit(self.here), self._merit(trial)
         if not (np.isfinite(after) and trial.violation < self._largest_violation):
@@ -184,7 +184,7 @@ class InteriorPoint:
             self._filter.append(corner)
         return passes
 
-    def _accept(self, trial: Iterate, step: NewtonStep, length: float, mu: float) -> None:
+    def _accept(self, trial: BarrierIterate, step: NewtonStep, length: float, mu: float) -> None:
         gaps, duals = self.here.gaps, self._duals
         changes = (mu - duals * self._problem.gap_changes(step)) / gaps - duals
         duals = duals + _share_to_boundary(duals, changes, mu) * changes

@@ -108,8 +108,8 @@ def _line_search(
     """Return a step that descends, near the lowest point of a parabola through the line; else 0."""
     while length * np.abs(direction).max() >= tol:
         trial = task.value(task.clip(point + length * direction))
-        bend = trial - value - slope * length
-        fitted = length * (np.clip(-slope * length / (2 * bend), 0.1, 10) if bend > 0 else 10)
+        curvature = trial - value - slope * length
+        fitted = length * (np.clip(-slope * length / (2 * curvature), 0.1, 10) if curvature > 0 else 10)
         second = task.value(task.clip(point + fitted * direction))
         if min(trial, second) < value:
             return length if trial < second else fitted
@@ -120,11 +120,11 @@ def _line_search(
 def monte_carlo(task: Task, point: Floats, tol: float, rng: np.random.Generator) -> Floats:
     """Take random steps that descend, with a length that keeps one in five successful."""
     value, radius = task.value(point), 1e-2
-    pace = 1 / np.sqrt(len(point) + 1)
+    learning_rate = 1 / np.sqrt(len(point) + 1)
     for _ in range(_MOST_ITERATIONS):
         trial = task.clip(point + radius * rng.standard_normal(len(point)))
         trial_value = task.value(trial)
-        radius = min(1.0, radius * np.exp(pace * (0.8 if trial_value < value else -0.2)))
+        radius = min(1.0, radius * np.exp(learning_rate * (0.8 if trial_value < value else -0.2)))
         if trial_value < value:
             point, value = trial, trial_value
         if radius < tol:

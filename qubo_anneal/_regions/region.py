@@ -20,29 +20,31 @@ _TOLERANCE = 1e-10  # of the linear programme, in the scaled rows
 _LEAST_EFFECT = 1e-5  # of the size of a row's terms: their rounding is then within the LP's tolerance
 
 
-class Rows(NamedTuple):
+class LinearRows(NamedTuple):
     """The sides of ``matrix @ x == limit``, or of ``matrix @ x <= limit``."""
 
     matrix: Floats
     limit: Floats
 
-    def where(self, keep: Bools) -> "Rows":
-        return Rows(self.matrix[keep], self.limit[keep])
+    def where(self, keep: Bools) -> "LinearRows":
+        return LinearRows(self.matrix[keep], self.limit[keep])
 
     def slack(self, points: Floats) -> Floats:
         return self.limit - points @ self.matrix.T
 
 
-def join(*parts: Rows) -> Rows:
-    return Rows(np.vstack([part.matrix for part in parts]), np.concatenate([part.limit for part in parts]))
+def join(*parts: LinearRows) -> LinearRows:
+    return LinearRows(
+        np.vstack([part.matrix for part in parts]), np.concatenate([part.limit for part in parts])
+    )
 
 
-def split_rows(matrix: Floats, lower: Floats, upper: Floats) -> tuple[Rows, Rows]:
+def split_rows(matrix: Floats, lower: Floats, upper: Floats) -> tuple[LinearRows, LinearRows]:
     """Return ``lower <= matrix @ x <= upper`` as equalities and inequalities."""
     is_equal = lower == upper
-    above = Rows(matrix, upper).where(~is_equal & np.isfinite(upper))
-    below = Rows(-matrix, -lower).where(~is_equal & np.isfinite(lower))
-    return Rows(matrix, upper).where(is_equal), join(above, below)
+    above = LinearRows(matrix, upper).where(~is_equal & np.isfinite(upper))
+    below = LinearRows(-matrix, -lower).where(~is_equal & np.isfinite(lower))
+    return LinearRows(matrix, upper).where(is_equal), join(above, below)
 
 
 def _linprog(*model: Any, **options: Any) -> optimize.OptimizeResult:
@@ -64,9 +66,13 @@ class Region:
     """
 
     def __init__(
-        self, lower: Floats, upper: Floats, equalities: Rows | None = None, inequalities: Rows | None = None
+        self,
+        lower: Floats,
+        upper: Floats,
+        equalities: LinearRows | None = None,
+        inequalities: LinearRows | None = None,
     ) -> None:
-        no_rows = Rows(np.empty((0, len(lower))), np.empty(0))
+        no_rows = LinearRows(np.empty((0, len(lower))), np.empty(0))
         self.lower, self.upper = lower.copy(), upper.copy()
         self.width = upper - lower
         self.equalities = self._scaled(equalities or no_rows)
@@ -117,13 +123,13 @@ class Region:
             points += distance[:, None] * directions
         return points
 
-    def _scaled(self, rows: Rows) -> Rows:
+    def _scaled(self, rows: LinearRows) -> LinearRows:
         sizes = np.abs(rows.matrix * self.width).max(axis=1, initial=0)
         # Over a very narrow range, a row's rounding error would otherwise be scaled up to a violation.
         terms = np.abs(rows.matrix) @ np.maximum(np.abs(self.lower), np.abs(self.upper)) + np.abs(rows.limit)
         sizes = np.maximum(sizes, _LEAST_EFFECT * terms)
         sizes[sizes == 0] = 1.0
-        return Rows(rows.matrix / sizes[:, None], rows.limit / sizes)
+        return LinearRows(rows.matrix / sizes[:, None], rows.limit / sizes)
 
     def _chebyshev_centre(self) -> Floats:
         """Return the centre of the largest ball within the region, and within the plane that it lies in."""

@@ -15,7 +15,7 @@ from .._samplers.resolution import quantize
 from .._types import Floats
 from .directions import DIRECTIONS, MOST_DENSE, Scaled, Steepest, strongest
 from .job import Job, Probe, Shared
-from .space import Space, read_pair
+from .space import SearchBox, read_pair
 from .wolfe import Measure, wolfe_search
 
 FIRST_BITS, LAST_BITS = 5, 17
@@ -56,7 +56,7 @@ def bits_for(tol: float) -> int:
 
 
 def descend(
-    measure: Measure, space: Space, start: Floats, rule: Steepest, grid: BinaryGrid
+    measure: Measure, space: SearchBox, start: Floats, rule: Steepest, grid: BinaryGrid
 ) -> Iterator[tuple[Floats, int]]:
     """Yield the point and the bits after each step, until the finest grid has no lower point to offer."""
     lower, upper = space.box.lower, space.box.upper

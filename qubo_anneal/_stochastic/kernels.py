@@ -13,7 +13,7 @@ from .._types import Floats
 Draw = Callable[[np.random.Generator, tuple[int, int]], tuple[Floats, Floats]]
 
 
-class Kernel(NamedTuple):
+class SmoothingKernel(NamedTuple):
     draw: Draw  # returns rows of perturbations, and the kernel's value at each
     variance: float  # of one component of the perturbation
     noisiness: float  # the largest E K_i^2 Delta_j^2, by which stable steps are shorter than Bernoulli's
@@ -50,8 +50,8 @@ def _legendre(rng: np.random.Generator, shape: tuple[int, int]) -> tuple[Floats,
 
 
 KERNELS = {
-    "bernoulli": Kernel(_bernoulli, 1.0, 1.0),
-    "uniform": Kernel(_uniform, 1 / 3, 9 / 5),
-    "spall": Kernel(_spall, 7 / 12, 7 / 6),
-    "legendre": Kernel(_legendre, 1 / 3, 25 / 4),
+    "bernoulli": SmoothingKernel(_bernoulli, 1.0, 1.0),
+    "uniform": SmoothingKernel(_uniform, 1 / 3, 9 / 5),
+    "spall": SmoothingKernel(_spall, 7 / 12, 7 / 6),
+    "legendre": SmoothingKernel(_legendre, 1 / 3, 25 / 4),
 }

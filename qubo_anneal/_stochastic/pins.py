@@ -6,14 +6,14 @@ The slope across such a bound never vanishes, and would be noise in every other 
 import numpy as np
 
 from .._types import Bools, Floats
-from .space import Space
+from .space import SearchBox
 
 _NEAR = 0.05  # as a share of the scale
 _CERTAINTY = 3.0  # in standard errors
 
 
 class Pins:
-    def __init__(self, space: Space, kernel_square: float) -> None:
+    def __init__(self, space: SearchBox, kernel_square: float) -> None:
         self._space = space
         self._kernel_square = kernel_square
         self.held: Bools = np.zeros(len(space.box), dtype=bool)

@@ -15,7 +15,7 @@ _FAR = 1e100  # stands for a missing bound, so that a walk down an endless slope
 
 
 @dataclass(frozen=True)
-class Space:
+class SearchBox:
     box: Box
     start: Floats
     scale: Floats  # the width of the region to search in each variable; 0 where the bounds fix it
@@ -34,7 +34,7 @@ class Space:
         return np.minimum(self.scale, 4 * np.maximum(np.abs(point), 1.0))
 
 
-def read_space(x0: Any, bounds: Any, scale: Any, rng: np.random.Generator) -> Space:
+def read_space(x0: Any, bounds: Any, scale: Any, rng: np.random.Generator) -> SearchBox:
     """Read the three arguments. Without ``x0``, the start is drawn evenly from within the bounds."""
     size = None if x0 is None else len(x0) if isinstance(x0, Mapping) else np.size(np.asarray(x0, object))
     if bounds is None:
@@ -56,7 +56,7 @@ def read_space(x0: Any, bounds: Any, scale: Any, rng: np.random.Generator) -> Sp
         lengths = np.array([positive_number("scale", length) for length in np.ravel(scale).tolist()])
         if len(lengths) not in (1, len(box)):
             raise ValueError(f"scale has {len(lengths)} values; give one, or one for each of {len(box)}")
-    return Space(box, start, np.minimum(lengths, width), is_bounded)
+    return SearchBox(box, start, np.minimum(lengths, width), is_bounded)
 
 
 def read_pair(argument: str, given: Any, meaning: str) -> tuple[Any, Any]:

@@ -29,8 +29,10 @@ def dive(
             deepest = point = node.point
             distances = np.abs(point - np.rint(point)) * shared.is_integer
             if (distances > tuning.WHOLE).any():
-                pace = max(share, 2 / solves_left, haste)
-                waiting += [(point, each) for each in _branches(shared, point, ranges, pace, rounds_up, rng)]
+                rounded_share = max(share, 2 / solves_left, haste)
+                waiting += [
+                    (point, each) for each in _branches(shared, point, ranges, rounded_share, rounds_up, rng)
+                ]
             elif (best := shared.complete(point, rng)) and not best.violation:
                 return best
         if not waiting or haste > 1.5:

@@ -1,5 +1,7 @@
 """What a sampler is worth on whole questions: by hand with encode, and within the search."""
 
+import json
+import os
 import statistics
 import time
 import warnings
@@ -21,6 +23,7 @@ SAMPLERS = {
     "our SA": (qa.SimulatedAnnealingSampler, {"num_threads": 1}),
     "neal": (neal.SimulatedAnnealingSampler, {}),
 }
+ORACLES = "none", "neal", "sa"
 QUICK_MODELS = "paint_shop", "jeu_100_25_1", "C125-9", "QPLIB_3307"
 warnings.filterwarnings("ignore", "the biases span")
 
@@ -69,35 +72,76 @@ def shown(value: float) -> str:
     return f"{value:,.6g}" if np.isfinite(value) else "infeasible"
 
 
+def recorded(function):
+    """Keep a function's results in the file that ORACLE_RESULTS names, for a later run to go on from."""
+
+    def recording(*arguments):
+        key, path = [function.__name__, *arguments], os.environ.get("ORACLE_RESULTS", os.devnull)
+        with open(path, "a+") as file:
+            file.seek(0)
+            for own, result in map(json.loads, file):
+                if own == key:
+                    return result
+            print(json.dumps([key, result := function(*arguments)]), file=file)
+        return result
+
+    return cache(recording)
+
+
 @cache
+def binary_model(name: str) -> dimod.CQM:
+    return models.search_model(name)
+
+
+@recorded
+def default_value(name: str, sampler: str, seed: int) -> float:
+    warm_up()
+    return searched(binary_model(name), sampler=sampler, max_time=3, rng=seed)[0]
+
+
+@cache
+def warm_up() -> None:
+    """Load the compiled code, so that no timed run pays for it."""
+    qa.minimize(models.independent_set(300, 20), maxiter=120, sampler="sa", rng=0)
+    qa.minimize(models.made_up("paint_shop", 300), maxiter=20, sampler="sa", rng=0)
+
+
 def reference(name: str) -> float:
-    """The best known value, or else that of a 3 s search with no sampler."""
-    load, known = models.binary_models()[name]
-    return searched(load(), sampler="none", max_time=3, rng=0)[0] if known is None else known
+    """Return the best known value, or else that of a 3 s search with no sampler."""
+    known = models.binary_models()[name][1]
+    return default_value(name, "none", 0) if known is None else known
 
 
-def loop_table(sampler: str, names) -> None:
-    values, sample = [], sampling(sampler)
-
-    def rows():
-        for name in names:
-            cqm, known = models.binary_models()[name][0](), reference(name)
-            best, _, share = by_hand(qa.encode(cqm), sample, known + 1e-9 * abs(known))
-            values.append((judged(cqm, best), rivals.through_cqm_to_bqm(cqm, sample, ROUNDS, judged), known))
-            yield name, *map(shown, values[-1]), f"{share:.0%}"
-
-    print_table(["Model", "encode", "cqm_to_bqm", "Reference", "Sampler's time"], rows())
-    ours, theirs, known = np.array(values).T
-    for name, found in ("encode", ours), ("cqm_to_bqm", theirs):
-        near = (found <= known + 0.01 * np.abs(known)).sum()
-        print(f"{name}: {np.isfinite(found).sum()} of {len(found)} feasible, {near} within 1%")
-    print(f"encode is worse on {(ours > theirs + 1e-9 * np.abs(theirs)).sum()}")
+@recorded
+def loop_value(name: str, sampler: str) -> list[float]:
+    cqm, known = binary_model(name), reference(name)
+    goal = known + 1e-9 * abs(known) if np.isfinite(known) else -np.inf
+    best, _, share = by_hand(qa.encode(cqm), sampling(sampler), goal)
+    return [judged(cqm, best), share]
 
 
-def loop_section(sampler: str, part: str):
+@recorded
+def rival_value(name: str, sampler: str) -> float:
+    return rivals.through_cqm_to_bqm(binary_model(name), sampling(sampler), ROUNDS, judged)
+
+
+def loop_section(sampler: str, *, has_rival: bool = False):
     def section(quick: bool) -> None:
-        names = QUICK_MODELS if quick else models.binary_models()
-        loop_table(sampler, [name for name in names if name.startswith("QPLIB") == (part == "qplib")])
+        values = []
+
+        def rows():
+            for name in QUICK_MODELS if quick else models.binary_models():
+                ours, share = loop_value(name, sampler)
+                values.append((reference(name), ours, *([rival_value(name, sampler)] if has_rival else [])))
+                yield name, f"{share:.0%}", *map(shown, values[-1])
+
+        routes = ["encode", "cqm_to_bqm"][: 1 + has_rival]
+        print_table(["Model", "Sampler's time", "Reference", *routes], rows())
+        known, *found = np.array(values).T
+        for route, own in zip(routes, found, strict=True):
+            near = (np.isfinite(own) & (own <= known + 0.01 * np.abs(known))).sum()
+            better = (own < found[0] - 1e-9 * np.abs(known)).sum()
+            print(f"{route}: {np.isfinite(own).sum()} feasible, {near} within 1%, {better} better")
 
     return section
 
@@ -112,25 +156,24 @@ def qhdopt(quick: bool) -> None:
     print_table(["Problem", "Best known", *SAMPLERS], rows())
 
 
+@recorded
+def pair_value(family: str, sampler: str, seed: int) -> float:
+    problem = models.pair_terms(family)
+    if sampler != "default":
+        return qa.minimize(*problem, sampler=sampler, preset="oracle", maxiter=ROUNDS, rng=seed).fun
+    qa.minimize(*problem, maxiter=2)  # so that loading compiled code is not timed
+    return qa.minimize(*problem, max_time=1, rng=seed).fun
+
+
 def pair_terms(quick: bool) -> None:
     """preset="oracle" in 25 calls, as a gap to the default search's value after 1 s."""
-    gaps, samplers = [], ("none", "neal", "sa")
+    gaps, seeds = [], range(1 if quick else 2)
 
     def rows():
         for family in list(models.PAIR_TERMS)[: 1 if quick else None]:
-            problem = models.pair_terms(family)
-            qa.minimize(*problem, maxiter=2)  # so that loading compiled code is not timed
-            default = qa.minimize(*problem, max_time=1, rng=0).fun
-            keywords = {"preset": "oracle", "maxiter": ROUNDS}
-            found = [
-                np.mean(
-                    [
-                        qa.minimize(*problem, sampler=s, rng=k, **keywords).fun
-                        for k in range(1 if quick else 2)
-                    ]
-                )
-                for s in samplers
-            ]
+            default, *found = (
+                np.mean([pair_value(family, own, seed) for seed in seeds]) for own in ("default", *ORACLES)
+            )
             gaps.append((np.array(found) - default) / abs(default))
             yield family, shown(default), *(f"{gap:.1%}" for gap in gaps[-1])
         yield "Mean", "", *(f"{gap:.1%}" for gap in np.mean(gaps, axis=0))
@@ -142,55 +185,64 @@ def default_section(names):
     """The default search for 3 s, with each sampler."""
 
     def section(quick: bool) -> None:
-        def rows():
-            for name in names[: 1 if quick else None]:
-                cqm, cells = models.search_model(name), []
-                qa.minimize(cqm, maxiter=2, sampler="sa")  # so that loading compiled code is not timed
-                for sampler in "none", "neal", "sa":
-                    found = [
-                        searched(cqm, sampler=sampler, max_time=3, rng=k)[0] for k in range(1 if quick else 5)
-                    ]
-                    cells.append(
-                        f"{shown(statistics.fmean(found))} ({shown(min(found))} to {shown(max(found))})"
-                    )
-                yield name, *cells
+        def cell(name: str, sampler: str) -> str:
+            found = [default_value(name, sampler, seed) for seed in range(1 if quick else 5)]
+            return f"{shown(statistics.fmean(found))} ({shown(min(found))} to {shown(max(found))})"
 
-        print_table(["Model", "Descent", "neal", "Our SA"], rows())
+        rows = ([name, *(cell(name, own) for own in ORACLES)] for name in names[: 1 if quick else None])
+        print_table(["Model", "Descent", "neal", "Our SA"], rows)
 
     return section
+
+
+@recorded
+def chip_value(name: str, is_random: bool) -> list:
+    value, result = searched(
+        models.chip_models()[name], sampler=rivals.chip(is_random=is_random), preset="oracle", rng=0
+    )
+    return [
+        value,
+        result.statistics["whole questions"]["oracle_calls"],
+        result.oracle_calls,
+        result.qpu_seconds,
+    ]
+
+
+@recorded
+def composite_value(name: str) -> float:
+    return rivals.through_embedding_composite(models.chip_models()[name], chip_value(name, False)[-1], judged)
 
 
 def stand_in(quick: bool) -> None:
     """Models that fit the stand-in QPU, at the default cap of 1 s."""
 
     def rows():
-        for name, cqm in list(models.chip_models().items())[: 2 if quick else None]:
-            keywords = {"preset": "oracle", "rng": 0}
-            ours, result = searched(cqm, sampler=rivals.chip(), **keywords)
-            blind, _ = searched(cqm, sampler=rivals.chip(is_random=True), **keywords)
-            theirs = rivals.through_embedding_composite(cqm, result.qpu_seconds, judged)
-            calls = f"{result.statistics['whole questions']['oracle_calls']} of {result.oracle_calls}"
-            yield name, shown(ours), shown(blind), shown(theirs), calls, f"{result.qpu_seconds:.2f}"
+        for name in list(models.chip_models())[: 1 if quick else None]:
+            ours, whole, calls, seconds = chip_value(name, False)
+            values = ours, chip_value(name, True)[0], composite_value(name)
+            yield name, *map(shown, values), f"{whole} of {calls}", f"{seconds:.2f}"
 
     print_table(["Model", "Stand-in", "Random answers", "cqm_to_bqm", "Whole questions", "Charge, s"], rows())
 
 
+@recorded
+def worth_value(name: str, sampler: str, seed: int) -> float:
+    own = rivals.chip(seed) if sampler == "stand-in" else sampler
+    result = qa.minimize(*models.classes()[name], sampler=own, preset="oracle", maxiter=ROUNDS, rng=seed)
+    return result.fun if result.feasible else np.inf
+
+
 def worth(quick: bool) -> None:
-    """preset="oracle" in 25 calls: the same questions, whoever answers."""
+    """preset="oracle" in 25 calls: the same search, whoever answers."""
 
-    def rows():
-        for name, problem in list(models.classes().items())[: 2 if quick else None]:
-            cells = []
-            for sampler in "none", "neal", "sa", None:
-                found = []
-                for seed in range(1 if quick else 3):
-                    own = sampler or rivals.chip(seed)
-                    result = qa.minimize(*problem, sampler=own, preset="oracle", maxiter=ROUNDS, rng=seed)
-                    found.append(result.fun if result.feasible else np.inf)
-                cells.append(shown(statistics.median(found)))
-            yield name, *cells
+    def cell(name: str, sampler: str) -> str:
+        return shown(statistics.median(worth_value(name, sampler, seed) for seed in range(1 if quick else 3)))
 
-    print_table(["Class", "Descent", "neal", "Our SA", "Stand-in"], rows())
+    names = list(models.classes())[: 1 if quick else None]
+    print_table(
+        ["Class", "Descent", "neal", "Our SA", "Stand-in"],
+        ([name, *(cell(name, own) for own in (*ORACLES, "stand-in"))] for name in names),
+    )
 
 
 def speed_row(problem: tuple, keywords: dict) -> list[str]:
@@ -215,10 +267,9 @@ def speed(quick: bool) -> None:
 
 
 SECTIONS = {
-    "by-hand": loop_section("our SA", "others"),
-    "by-hand-qplib": loop_section("our SA", "qplib"),
-    "by-hand-neal": loop_section("neal", "others"),
-    "by-hand-neal-qplib": loop_section("neal", "qplib"),
+    "by-hand": loop_section("our SA"),
+    "by-hand-neal": loop_section("neal"),
+    "cqm-to-bqm": loop_section("our SA", has_rival=True),
     "qhdopt": qhdopt,
     "pair-terms": pair_terms,
     "independent-sets": default_section(models.INDEPENDENT_SETS),

@@ -3,7 +3,7 @@
 import csv
 import gzip
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import dimod
 import numpy as np
@@ -159,10 +159,8 @@ def assignment(size: int, seed: int = 0) -> dimod.CQM:
 
 SEARCHED = {
     "set packing, 2,000": partial(set_packing, 2000),
-    "bisection, 1,000": partial(bisection, 1000, 10),
     "weighted independent set, 2,000": partial(independent_set, 2000, 30, is_weighted=True),
     "paint shop, 1,000": partial(made_up, "paint_shop", 1000),
-    "assignment, 25": partial(assignment, 25),
 }
 OTHER_CLASSES = tuple(SEARCHED)
 
@@ -171,6 +169,7 @@ def search_model(name: str) -> dimod.CQM:
     return SEARCHED[name]() if name in SEARCHED else binary_models()[name][0]()
 
 
+@cache
 def chip_models() -> dict[str, dimod.CQM]:
     return {
         "independent set, 300": independent_set(300, 5),
@@ -186,6 +185,7 @@ def chip_models() -> dict[str, dimod.CQM]:
     }
 
 
+@cache
 def classes() -> dict[str, tuple]:
     return {
         "Independent set, 300": (independent_set(300, 10),),

@@ -6,7 +6,7 @@ from dwave.system import EmbeddingComposite, FixedEmbeddingComposite
 
 import qubo_anneal as qa
 
-CHIP_SIZE = 12  # a Pegasus of 3,080 qubits, which holds a clique of about 120
+CHIP_SIZE = 12  # a Pegasus of 3,080 qubits
 
 
 class RandomChip(qa.NoisyQPUSampler):

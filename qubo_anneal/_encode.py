@@ -1,6 +1,7 @@
 """The method in the open: a model as a question for any sampler."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import dimod
@@ -11,6 +12,7 @@ from ._model.building import build_model
 from ._model.dqm import cqm_of_dqm
 from ._model.model import Model
 from ._model.presolve import presolve
+from ._model.whole import model_of_algebra
 from ._questions.encoder import Encoder, Shower
 from ._questions.focus import ENCODINGS
 from ._questions.question import Question
@@ -84,6 +86,7 @@ def encode(
         vectorized=vectorized,
         jac=jac,
     )
+    model = _as_stated(model, is_forced=source is not objective)
     if model.is_guessed.any():
         model = presolve(model)
     encoder = Encoder(
@@ -99,6 +102,23 @@ def encode(
     if question._bias_range > _HOPELESS_RANGE:
         warn_caller(f"{question._precision_warning}; scale the variables alike, or use fewer levels")
     return question
+
+
+def _as_stated(model: Model, *, is_forced: bool) -> Model:
+    """Undo presolve, so that the bits stand for the user's variables, unless it took out an equality.
+
+    A slack variable, or one that an equality defines, would cost bits and a stiff penalty.
+    """
+    if model.statement is None or (stated := model.statement.algebra) is None or stated.ordered_sets:
+        return model
+    before, after = (
+        (rows.lower == rows.upper).sum() for rows in (model.statement.constraints, model.constraints)
+    )
+    is_open = np.isinf([stated.lower, stated.upper]).any()
+    if (after < before or is_open) and not is_forced:
+        return model
+    plain = model_of_algebra(stated, model.labels or (), model.statement.cardinality)
+    return replace(plain, postsolve=stated.with_spins)
 
 
 def _shower(source: Any, model: Model) -> Shower | None:

@@ -1,7 +1,8 @@
 """The encoder: all that the whole questions of one model share."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import cache
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .._model.model import Model
 from .._types import Floats, Ints
 from . import tuning
+from .blocks import Blocks
 from .expansion import Expansion
 from .focus import Focus
 from .grid import Code, Grid
@@ -79,6 +81,21 @@ class Encoder:
         groups = [group for group, _ in self.objective.groups]
         entries = sum(float(grid.counts[group.inputs].prod(axis=0).sum()) for group in groups)
         return entries / sum(map(len, groups)) if groups else 1.0
+
+    def joined(self, progress: Progress, points: Floats) -> Progress:
+        """Improve the best point by the blocks of ``points``."""
+        if self._blocks is None or progress.infeasibility:
+            return progress
+        best = self._blocks.joined(progress.best, points, self.row_values(points))
+        if np.array_equal(best, progress.best) or self.model.infeasibility(best[None])[0]:
+            return progress
+        return replace(progress, best=best, value=float(self._values(best[None])[0]), stalls=0)
+
+    @cached_property
+    def _blocks(self) -> Blocks | None:
+        model = self.model
+        is_suited = len(self.rows) > 1 and self.is_exact and model.soft is None
+        return Blocks(self.rows, model.quadratic) if is_suited and model.quadratic else None
 
     def start(self, point: Floats | None = None, seed: int = 0) -> Progress:
         floor, ceiling, window = self.focus.floor, self.focus.ceiling, self.model.window

@@ -30,7 +30,7 @@ def safe_penalties(rows: RowsInBits, objective: Terms) -> tuple[Penalties, Float
     curvatures = np.minimum(2 * cost / misses**2, rows.stiffest) * (rows.forms != Form.MOOT)
     above, below = (values - rows.upper) / rows.units, (rows.lower - values) / rows.units
     sides = np.where(above > below, 1, -1) * (np.maximum(above, below) > -0.5) * is_general
-    depths = np.minimum(rows.units, rows.upper - rows.lower) / 2
+    depths = np.maximum(np.minimum(rows.units, rows.upper - rows.lower) - rows.steps, rows.units / 100) / 2
     is_active, is_tabled = np.maximum(above, below) > -tuning.NEAR_LIMIT, rows.forms == Form.TABLE
     is_active[is_tabled] = is_tabled.sum() <= tuning.TABLES_PER_BIT * objective.size
     return Penalties(
@@ -44,7 +44,7 @@ def estimated(safe: Penalties, rows: RowsInBits, objective: Terms, bits: Floats,
     The multipliers cancel what they can of the objective's gradient. What is left sets the curvatures.
     """
     mean = bits.mean(axis=0)
-    gradient, variances = objective.tangents(mean)[1].toarray()[0], mean * (1 - mean) + 1 / (len(bits) + 30)
+    gradient, variances = objective.gradient(mean), mean * (1 - mean) + 1 / (len(bits) + 30)
     is_active = safe.is_active | (_breaks(rows, values)[0] > 0)
     is_pressed = (rows.forms == Form.GENERAL) & ((safe.multipliers != 0) | (is_active & ~safe.is_active))
     slopes, multipliers = rows.tangents(mean)[1], np.where(rows.is_hard, 0.0, safe.multipliers)
@@ -162,13 +162,15 @@ def _guess(rows: RowsInBits, objective: Terms) -> Floats:
     if not (rows.forms == Form.GENERAL).any():
         return bits
     for _ in range(2):
-        bits += (-np.sign(objective.tangents(bits)[1].toarray()[0]) / 2 + 0.5 - bits) * 0.9
+        bits += (-np.sign(objective.gradient(bits)) / 2 + 0.5 - bits) * 0.9
     constants, slopes = rows.terms.tangents(bits)
     norms, crowding = (
         np.maximum(slopes.power(2).sum(axis=1), 1e-300),
         np.maximum(rows.pattern.sign().sum(axis=0), 1),
     )
-    for _ in range(30):
+    corner = bits
+    for pull in 0.1 * 0.9 ** np.arange(40):  # it keeps the rows that bind at their limits
+        bits = bits + pull * (corner - bits)
         values = constants + slopes @ bits
         misses = values - np.clip(values, rows.lower, rows.upper)
         bits = np.clip(bits - slopes.T @ (misses / norms) / np.sqrt(crowding), 0, 1)

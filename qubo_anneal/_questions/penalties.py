@@ -33,11 +33,15 @@ class Penalties:
         curvatures = np.where(self.curvatures > 0, self.curvatures, np.minimum(fresh, rows.stiffest))
         return replace(self, curvatures=curvatures)
 
-    def add_to(self, terms: Terms, rows: RowsInBits, near: Floats) -> None:
-        """Add the penalties. A row that is not affine in the bits is squared as its tangent at ``near``."""
+    def add_to(self, terms: Terms, rows: RowsInBits, near: Floats, shifts: Floats) -> None:
+        """Add the penalties. A row that is not affine in the bits is squared as its tangent at ``near``.
+
+        ``shifts`` move the targets of the rows that have no exact penalty, in their units.
+        """
         forms, is_hard = rows.forms, np.isinf(rows.prices)
         constants, slopes = rows.tangents(near)
         targets, multipliers, curvatures = self.parabolas(rows, constants + slopes @ near)
+        targets += shifts * rows.units * (forms == Form.GENERAL)
         costs = self.curvatures * rows.units**2 / 2
 
         is_low = rows.upper - rows.least <= rows.greatest - rows.lower
@@ -69,13 +73,17 @@ class Penalties:
         is_general, is_equality = rows.forms == Form.GENERAL, rows.forms == Form.EQUALITY
         multipliers = self.multipliers * (is_equality | (is_general & self.is_active))
         multipliers *= is_equality | np.isfinite(np.where(multipliers > 0, rows.upper, rows.lower))
-        inside = np.clip(values, rows.lower, rows.upper)
-        limits = np.where(multipliers > 0, rows.upper, np.where(multipliers < 0, rows.lower, inside))
+        # Half a step inside, a parabola is level over the last two values that the row may take.
+        inset = np.minimum(rows.steps, rows.upper - rows.lower) / 2 * (rows.is_hard & ~rows.has_reals)
+        lower, upper = rows.lower + inset, rows.upper - inset
+        limits = np.where(
+            multipliers > 0, upper, np.where(multipliers < 0, lower, np.clip(values, lower, upper))
+        )
         limits = np.where(is_equality, rows.limits[0], limits)
         is_beyond = (np.abs(multipliers) >= rows.prices) & (multipliers * (values - limits) > 0)
         targets = np.where(is_beyond, values, limits)
         targets = np.where(rows.is_squared & is_general, limits + multipliers / (2 * rows.prices), targets)
-        distances = np.minimum(np.abs(targets - rows.lower), np.abs(targets - rows.upper)) / rows.units
+        distances = np.minimum(np.abs(targets - lower), np.abs(targets - upper)) / rows.units
         distances[
             (rows.forms == Form.PAIR) | rows.is_squared & (multipliers != 0) | is_equality & ~is_beyond
         ] = 0

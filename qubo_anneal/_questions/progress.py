@@ -49,7 +49,7 @@ class Progress:
         if not is_better and self.round >= (
             tuning.MOST_WHOLE_ROUNDS if is_promising else tuning.WHOLE_ROUNDS
         ):
-            share = share * tuning.SHRINK if is_worse else min(1.0, share * tuning.GROW)
+            share = share * tuning.SHRINK if is_worse or share >= 1 else min(1.0, share * tuning.GROW)
         if self.share >= 1 or self.roaming or not len(guides):
             guides = np.vstack([self.best[None][: self.round], points[order[: tuning.GUIDES]]])
         later = replace(self, guides=guides, share=share, round=self.round + 1, stalls=stalls)

@@ -30,7 +30,7 @@ def projected(objective: Terms, rows: RowsInBits) -> Terms:
 
     _, pairs, coefficients = blocks[0]
     half = np.bincount(pairs[:, 0] * size + pairs[:, 1], coefficients / 2, size**2).reshape(size, size)
-    quadratic, linear = half + half.T, objective.tangents(np.zeros(size))[1].toarray()[0]
+    quadratic, linear = half + half.T, objective.gradient(np.zeros(size))
     result, square = objective.emptied(), project(project(quadratic).T)
     result.constants += objective.constants + shift @ (quadratic @ shift + linear)
     result.add(0, np.arange(size)[:, None], project(linear + 2 * quadratic @ shift) + square.diagonal())

@@ -28,7 +28,7 @@ class Block(NamedTuple):
     coefficients: Floats
 
     def take(self, terms: Ints) -> "Block":
-        return Block(self.rows[terms], self.factors[terms], self.coefficients[terms])
+        return Block(self.rows[terms], self.factors.take(terms, axis=0), self.coefficients[terms])
 
     def substituted(self, matrix: sparse.csr_array) -> "Block":
         """Replace each factor by the sum that its row of ``matrix`` stands for, and multiply out."""
@@ -130,6 +130,17 @@ class Terms:
         matrix.eliminate_zeros()
         return constants, matrix
 
+    def gradient(self, bits: Floats) -> Floats:
+        """Return the gradient of the polynomials' sum at ``bits``, which may be fractions."""
+        gradient = np.zeros(self.size)
+        for _, factors, coefficients in self.blocks():
+            values = [bits[column] for column in factors.T]
+            for k, column in enumerate(factors.T):
+                gradient += np.bincount(
+                    column, _product(coefficients, values[:k] + values[k + 1 :]), self.size
+                )
+        return gradient
+
     def values(self, bits: Floats) -> Floats:
         """Map ``bits`` (read, bit) to values (read, polynomial)."""
         values = np.tile(self.constants, (len(bits), 1))
@@ -177,13 +188,7 @@ class Terms:
         for degree in range(2, max(by_degree, default=1) + 1):
             factors, sums = np.empty((0, degree), int), np.empty(0)
             if degree == 2 and (block := by_degree.get(2)):
-                # The imaginary parts add up the sizes, which tell what is only rounding error.
-                entries = block.coefficients + 1j * np.abs(block.coefficients)
-                pairs = sparse.csr_array((entries, block.factors.T), (self.size,) * 2).tocoo()
-                factors, sums = (
-                    np.column_stack(pairs.coords).astype(int),
-                    _rounded(pairs.data.real, pairs.data.imag),
-                )
+                factors, sums = _merged_pairs(block, self.size)
             elif block := by_degree.get(degree):
                 _, factors, sums = block.merged()
             is_used = sums != 0
@@ -201,6 +206,19 @@ def ragged(lengths: Ints) -> tuple[Ints, Ints]:
         return owners, np.zeros(len(owners), int)
     owners = np.repeat(np.arange(len(lengths)), lengths)
     return owners, np.arange(len(owners)) - (np.cumsum(lengths) - lengths)[owners]
+
+
+def _merged_pairs(block: Block, size: int) -> tuple[Ints, Floats]:
+    """Do as ``Block.merged`` for one polynomial's pairs, without a full sort."""
+    _, factors, coefficients = block
+    if size**2 <= 4 * len(coefficients):
+        keys = factors[:, 0] * size + factors[:, 1]
+        sums = _rounded(np.bincount(keys, coefficients), np.bincount(keys, np.abs(coefficients)))
+        used = np.flatnonzero(sums)
+        return np.column_stack(np.divmod(used, size)), sums[used]
+    # The imaginary parts add up the sizes.
+    pairs = sparse.csr_array((coefficients + 1j * np.abs(coefficients), factors.T), (size, size)).tocoo()
+    return np.column_stack(pairs.coords).astype(int), _rounded(pairs.data.real, pairs.data.imag)
 
 
 def _rounded(sums: Floats, sizes: Floats) -> Floats:

@@ -52,7 +52,10 @@ class WholeQuestion(Question):
         else:
             penalties = progress.penalties.filled(self._rows)
         self._progress, terms = replace(progress, penalties=penalties), self._objective.copy()
-        penalties.add_to(terms, self._rows, self._near)
+        # An inexact penalty favours some feasible points, so after a stall it is made to favour others.
+        rng = np.random.default_rng([progress.seed, progress.round, 1])
+        shifts = rng.normal(size=len(encoder.rows)) * tuning.SHAKE * (progress.stalls >= tuning.SHAKEN_AFTER)
+        penalties.add_to(terms, self._rows, self._near, shifts * (self._rows.steps < self._rows.units))
         if grid.is_guarded.any():
             totals = np.bincount(grid.owners, terms.reaches(), len(grid.counts))
             totals = np.where(totals > 0, totals, totals.mean() or 1.0)
@@ -81,7 +84,8 @@ class WholeQuestion(Question):
     def _learnt(self, bits: Floats, points: Floats, infeasibility: Floats, values: Floats) -> Progress:
         """Return the progress after the reads ``bits``, which led to ``points``."""
         old, bits = self._progress, np.abs(bits - self._flips)
-        new = self._encoder.focus.respaced(old, old.after(points, infeasibility, values), self._grid)
+        new = self._encoder.joined(old.after(points, infeasibility, values), points)
+        new = self._encoder.focus.respaced(old, new, self._grid)
         return replace(new, penalties=self._next_penalties(bits), guard=self._next_guard(bits))
 
     def _grid_points(self, bits: Floats) -> Floats:
@@ -150,7 +154,12 @@ class WholeQuestion(Question):
         model = self._encoder.model
         domain, names = model.domain, model.labels
         is_bit = domain.is_integer & (domain.lower == 0) & (domain.upper == 1)
+        is_bit[list(model.choices or ())] = False
         labels = self._grid.labels(int if names is None else names.__getitem__, is_bit, domain.is_integer)
+        for variable, values in (model.choices or {}).items():  # the search knows these by rank
+            for bit in np.flatnonzero(self._grid.owners == variable):
+                name, relation, rank, *rest = labels[bit]  # type: ignore[misc]
+                labels[bit] = labels[bit] if rest else (name, relation, float(values[rank]))
         return [
             ("not", label) if flip else label
             for label, flip in zip(labels, self._flips.tolist(), strict=True)

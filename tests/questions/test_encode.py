@@ -170,6 +170,26 @@ def test_labels_say_what_bits_mean():
     assert labels("binary") == [("x", "+=", 1, 0), ("x", "+=", 2, 1)]
 
 
+def test_a_choice_takes_its_own_values():
+    question = qa.encode("(x - 30)^2 + x * y", {"x": qa.Choice([16, 32, 64]), "y": qa.Choice([-1, 0.5])})
+    assert lowest_energies(question) == pytest.approx(
+        {(x, y): (x - 30) ** 2 + x * y for x, y in grid([16, 32, 64], [-1, 0.5])}
+    )
+    assert {("x", "==", 64), ("y", ">=", 0.5)} < set(question.bqm.variables)
+
+
+def test_a_cqm_keeps_its_variables_but_for_slacks():
+    a, b, slack = *dimod.Binaries("ab"), dimod.Real("slack", upper_bound=9)
+    cqm = dimod.CQM()
+    cqm.set_objective(a - b)
+    assert set(qa.encode(cqm).bqm.variables) == {"a", "b"}
+    cqm.set_objective(a * b - 2 * a - 3 * b)
+    cqm.add_constraint(2 * a + 3 * b + slack == 4)
+    question = qa.encode(cqm)
+    assert set(question.bqm.variables) == {"a", "b"}
+    assert question.decode(every_state(question).truncate(1)).first.sample == {"a": 0, "b": 1, "slack": 1}
+
+
 def test_a_wide_integer_has_all_its_values_in_binary():
     question = qa.encode("(n - 777)^2", {"n": (-100, 900)}, integrality=1)
     assert lowest_energies(question) == pytest.approx({(n,): (n - 777) ** 2 for n in range(-100, 901)})

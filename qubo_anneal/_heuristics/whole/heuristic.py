@@ -41,7 +41,11 @@ class WholeQuestions(Heuristic):
         if self.polishes:
             self.honours = (*self.honours, *Polish.honours)
         self._progress: Progress | None = None
-        self._sweeps, self._standing = float(tuning.FIRST_SWEEPS), 1.0
+        self._sweeps = float(tuning.FIRST_SWEEPS)
+        # At-most-one rows have exact penalties with no barrier to speak of, so a sampler is at its best.
+        is_packing = 0 < self._encoder.rows.packing.shape[0] == len(self._encoder.rows)
+        is_packing = is_packing and not (self._encoder.rows.lower > 0).any()
+        self._standing = tuning.LEADING if is_packing else 1.0
         self._is_stuck = False  # not even one variable's question is small enough
 
     @classmethod
@@ -134,11 +138,13 @@ class WholeQuestions(Heuristic):
         points = question._restored(question._grid_points(states), 1, of_inequalities=True)
         run.charge(len(points) - 1)
         infeasibility, values = encoder.judged(points)
-        best, record = np.lexsort((values, infeasibility))[0], (run.tally.infeasibility, run.tally.fun)
-        value = float(run.evaluate(points[best][None])[0])
-        if not infeasibility[best]:
-            self.context.offer(points[best], value)
-        progress = question._learnt(bits, points, infeasibility, values)
+        progress, record = (
+            question._learnt(bits, points, infeasibility, values),
+            (run.tally.infeasibility, run.tally.fun),
+        )
+        is_new = (progress.infeasibility, progress.value) < (old.infeasibility, old.value)
+        best = progress.best if is_new else points[np.lexsort((values, infeasibility))[0]]
+        self.context.offer(best, float(run.evaluate(best[None])[0]))
         self._judge_standing(progress, record)
         return progress
 

@@ -1,24 +1,30 @@
 """The tuned numbers of the search by whole questions. benchmarks/oracle.py measures their effect."""
 
-HOT_PENALTY, HOT_OBJECTIVE, COOLING = 0.35, 0.8, 5
+# Where it applies.
+NARROW = 15  # In the default search, integers may range this far. Wider ones are better served by the walk.
+ALONE_ABOVE = 30  # With fewer variables, cubes and CMA-ES still help the oracle preset.
+
+# Questions.
+LEVELS = 8  # Twelve did worse on pair terms at the same number of sweeps.
+MOST_BITS, MOST_TERMS = 20_000, 300_000  # A larger question takes over 0.1 s to build, and becomes a region.
+READS, REMOTE_READS = 4, 16  # Penalties are learnt from their spread. A QPU's reads cost little.
+RECOMBINED, SPARSE = 4, 8  # So many are recombined, if there are at most so many terms for each variable.
+
+# Temperatures, in units of a penalty's cost or of the spread of the objective's fields.
+HOT_PENALTY, HOT_OBJECTIVE, COOLING = 0.35, 0.8, 5  # An independent set freezes from 0.3 to 0.1 of one gain.
 HOT_GRADED, COLD_GRADED = 0.5, 0.05
-READS, LEAST_READS = 4, 4
-FIRST_SWEEPS, MOST_SWEEPS = 200, 20_000
-RECOMBINED = 4
-LEVELS = 8
-MOST_BITS, MOST_TERMS = 20_000, 300_000
+
+# Effort.
+FIRST_SWEEPS, MOST_SWEEPS = 200, 20_000  # Each round doubles them.
+CALL_SHARE = 0.12  # A call takes at most this share of max_time.
+OWN_TIME = 0.25  # Anneals grow until building and judging take this share of the sampler's time.
 TURN_STEPS = 3
-PATIENCE, ADOPTION = 12, 4
-CALL_SHARE = 0.12
-OWN_TIME = 0.3
-LEADING, LEVEL, BEHIND = 8.0, 1.0, 0.15
-SHARE = 1.0
-ALONE_ABOVE = 30
-STEP_COST = 10
-MAIN_SHARE, MAIN_OPENING, MAIN_STEPS = 8.0, 8, 100
-NARROW = 15
-REMOTE_READS = 16
-RESTART_ROUND = 4
-FADING = 0.85
-SPARSE = 8
-RISING = 2.5
+PATIENCE = 12  # A round ends after so many questions with no gain.
+ADOPTION = 4  # After so many, its regions move to the run's incumbent, if that is better.
+RESTART_ROUND = 4  # A later round keeps the penalties, and so skips the questions that learn them.
+
+# Its claim on the budget, where the integer walk's is 4.
+SHARE, STEP_COST = 1.0, 10
+RISING, LEADING = 2.5, 8.0  # Each new incumbent multiplies the claim, up to a limit.
+FADING, BEHIND = 0.85, 0.15  # Each question that leaves it behind cuts the claim, down to a limit.
+MAIN_SHARE, MAIN_OPENING, MAIN_STEPS = 8.0, 8, 100  # These hold under the oracle preset, and for a QPU.

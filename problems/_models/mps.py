@@ -34,7 +34,7 @@ def parse_mps(text: str) -> tuple[AlgebraicModel, list[str]]:
     for is_fixed in (False, True):
         lines = Lines(text, is_fixed)
         try:
-            draft = _Parser(lines).parse()
+            draft = _MpsParser(lines).parse()
         except ValueError as fault:
             faults.append((-lines.number, is_fixed, str(fault)))
             continue
@@ -44,7 +44,7 @@ def parse_mps(text: str) -> tuple[AlgebraicModel, list[str]]:
     raise ValueError(min(faults)[2])
 
 
-class _Parser:
+class _MpsParser:
     """Gathers a model from the sections of a file."""
 
     def __init__(self, lines: Lines) -> None:

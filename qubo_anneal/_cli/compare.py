@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--qpu-seconds", type=float, metavar="SECONDS", help="a cap on all the QPU time (default: 1)"
     )
-    parser.add_argument("--preset", help="default; or oracle, where the sampler makes every move")
+    parser.add_argument("--preset", help="default; or oracle, with no classical move but the local search")
     parser.add_argument("--plot", metavar="FILE", help="draw the best value against time and against calls")
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
 

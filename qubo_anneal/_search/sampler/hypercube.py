@@ -39,8 +39,8 @@ class HypercubeSampler(dimod.ComposedSampler):
         qpu_seconds: A hard cap on QPU time, for all of this object's calls together.
         **options: The method's parts. Most are a name or your own function: see ``docs/parts.md``.
 
-            ``preset``: ``"default"``; ``"oracle"``, where the sampler makes every move; or ``"paper"``
-            for the method as Ronagh prints it.
+            ``preset``: ``"default"``; ``"oracle"``, with no classical move but the local search;
+            or ``"paper"`` for the method as Ronagh prints it.
             ``surrogate``, ``degree``, ``reduction``, ``vartype``: how a cube becomes a quadratic model.
             ``dimension``, ``directions``, ``centred``: the shape of the cube.
             ``distribution``, ``jump_rate``, ``crossover_rate``: where its corners lie.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import qubo_anneal as qa
@@ -44,7 +44,7 @@ def test_it_finds_the_best_settings_in_the_users_own_types(sign):
     assert result.nfev == 53 and optimizer.pending == asked[-1:]
 
 
-@settings(max_examples=10)
+@settings(max_examples=10, phases=[Phase.generate])  # shrinking would take minutes
 @given(st.lists(st.integers(1, 5), min_size=1, max_size=4), st.integers(0, 99))
 def test_every_feasible_point_is_proposed_exactly_once(counts, seed):
     bounds = {"a": qa.Choice([1, 2, 4]), "b": (0, 3), "c": qa.Choice(["p", "q"])}

@@ -20,31 +20,31 @@ _TOLERANCE = 1e-10  # of the linear programme, in the scaled rows
 _LEAST_EFFECT = 1e-5  # of the size of a row's terms: their rounding is then within the LP's tolerance
 
 
-class LinearRows(NamedTuple):
+class RowSides(NamedTuple):
     """The sides of ``matrix @ x == limit``, or of ``matrix @ x <= limit``."""
 
     matrix: Floats
     limit: Floats
 
-    def where(self, keep: Bools) -> "LinearRows":
-        return LinearRows(self.matrix[keep], self.limit[keep])
+    def where(self, keep: Bools) -> "RowSides":
+        return RowSides(self.matrix[keep], self.limit[keep])
 
     def slack(self, points: Floats) -> Floats:
         return self.limit - points @ self.matrix.T
 
 
-def join(*parts: LinearRows) -> LinearRows:
-    return LinearRows(
+def join(*parts: RowSides) -> RowSides:
+    return RowSides(
         np.vstack([part.matrix for part in parts]), np.concatenate([part.limit for part in parts])
     )
 
 
-def split_rows(matrix: Floats, lower: Floats, upper: Floats) -> tuple[LinearRows, LinearRows]:
+def split_rows(matrix: Floats, lower: Floats, upper: Floats) -> tuple[RowSides, RowSides]:
     """Return ``lower <= matrix @ x <= upper`` as equalities and inequalities."""
     is_equal = lower == upper
-    above = LinearRows(matrix, upper).where(~is_equal & np.isfinite(upper))
-    below = LinearRows(-matrix, -lower).where(~is_equal & np.isfinite(lower))
-    return LinearRows(matrix, upper).where(is_equal), join(above, below)
+    above = RowSides(matrix, upper).where(~is_equal & np.isfinite(upper))
+    below = RowSides(-matrix, -lower).where(~is_equal & np.isfinite(lower))
+    return RowSides(matrix, upper).where(is_equal), join(above, below)
 
 
 def _linprog(*model: Any, **options: Any) -> optimize.OptimizeResult:
@@ -69,10 +69,10 @@ class Region:
         self,
         lower: Floats,
         upper: Floats,
-        equalities: LinearRows | None = None,
-        inequalities: LinearRows | None = None,
+        equalities: RowSides | None = None,
+        inequalities: RowSides | None = None,
     ) -> None:
-        no_rows = LinearRows(np.empty((0, len(lower))), np.empty(0))
+        no_rows = RowSides(np.empty((0, len(lower))), np.empty(0))
         self.lower, self.upper = lower.copy(), upper.copy()
         self.width = upper - lower
         self.equalities = self._scaled(equalities or no_rows)
@@ -123,13 +123,13 @@ class Region:
             points += distance[:, None] * directions
         return points
 
-    def _scaled(self, rows: LinearRows) -> LinearRows:
+    def _scaled(self, rows: RowSides) -> RowSides:
         sizes = np.abs(rows.matrix * self.width).max(axis=1, initial=0)
         # Over a very narrow range, a row's rounding error would otherwise be scaled up to a violation.
         terms = np.abs(rows.matrix) @ np.maximum(np.abs(self.lower), np.abs(self.upper)) + np.abs(rows.limit)
         sizes = np.maximum(sizes, _LEAST_EFFECT * terms)
         sizes[sizes == 0] = 1.0
-        return LinearRows(rows.matrix / sizes[:, None], rows.limit / sizes)
+        return RowSides(rows.matrix / sizes[:, None], rows.limit / sizes)
 
     def _chebyshev_centre(self) -> Floats:
         """Return the centre of the largest ball within the region, and within the plane that it lies in."""

@@ -8,7 +8,7 @@ from scipy import stats
 
 from qubo_anneal._regions.circuits import Circuits
 from qubo_anneal._regions.cubes import dense_cubes, sparse_cubes
-from qubo_anneal._regions.region import LinearRows, Region
+from qubo_anneal._regions.region import Region, RowSides
 
 
 def polytope(rng, equalities, inequalities, size=7):
@@ -16,7 +16,7 @@ def polytope(rng, equalities, inequalities, size=7):
     inside = lower + width * rng.uniform(0.2, 0.8, size)
     a, b = (rng.normal(size=(count, size)) / width for count in (equalities, inequalities))
     return Region(
-        lower, lower + width, LinearRows(a, a @ inside), LinearRows(b, b @ inside + rng.random(inequalities))
+        lower, lower + width, RowSides(a, a @ inside), RowSides(b, b @ inside + rng.random(inequalities))
     )
 
 
@@ -59,13 +59,13 @@ def test_a_portfolios_two_equalities_give_triples():
 
 
 def test_chebyshev_centre_of_a_triangle_is_its_incentre():
-    region = Region(np.zeros(2), np.ones(2), None, LinearRows(np.ones((1, 2)), np.ones(1)))
+    region = Region(np.zeros(2), np.ones(2), None, RowSides(np.ones((1, 2)), np.ones(1)))
     assert region.centre == pytest.approx([1 - 0.5**0.5] * 2)
 
 
 @pytest.mark.parametrize("is_equality", [True, False])
 def test_starts_are_uniform_on_a_simplex_and_in_a_polytope(is_equality):
-    row = LinearRows(np.ones((1, 4)), np.ones(1))
+    row = RowSides(np.ones((1, 4)), np.ones(1))
     region = Region(np.zeros(4), np.ones(4), *((row, None) if is_equality else (None, row)))
     points = region.sample(2000, np.random.default_rng(1))
     for column in points.T:
@@ -73,7 +73,7 @@ def test_starts_are_uniform_on_a_simplex_and_in_a_polytope(is_equality):
 
 
 def test_inequalities_that_leave_no_room_lower_the_dimension():
-    rows = LinearRows(np.array([[1.0, 1, 0, 0], [-1, -1, 0, 0], [0, 0, 1, 0]]), np.array([1.0, -1, 0]))
+    rows = RowSides(np.array([[1.0, 1, 0, 0], [-1, -1, 0, 0], [0, 0, 1, 0]]), np.array([1.0, -1, 0]))
     region = Region(np.zeros(4), np.ones(4), None, rows)
     points = region.sample(50, np.random.default_rng(0))
     assert region.dimension == 2

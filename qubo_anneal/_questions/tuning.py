@@ -18,7 +18,7 @@ LOOSENING = 2  # With this power of the distance, a slack row costs about the sa
 SHAKE, SHAKEN_AFTER = 0.6, 3  # After that many stalls, inexact rows' targets are moved at random, in units.
 
 # Curvatures.
-ENOUGH_FEASIBLE = 0.4  # They rise below this share of feasible reads, and fall above it.
+ENOUGH_FEASIBLE = 0.25  # They rise below this share of feasible reads, and fall above it.
 GENERAL_BREAKS = 0.7  # The best reads lie at an inequality's limit, so it may break in this share of them.
 RISE, RISE_BY_SHARE = 0.15, 0.5  # A broken row's curvature gains this share, and more if many reads break it.
 COMMON_RISE = 0.1  # All gain this share for each question in a row that had no feasible read.
@@ -38,11 +38,9 @@ RESTORED = 4  # So many near misses are moved onto their constraints, as centres
 ERROR_POINTS = 64  # A surrogate's error is measured at so many points.
 
 # Regions.
-WHOLE_ROUNDS, MOST_WHOLE_ROUNDS = (
-    6,
-    11,
-)  # Questions stay whole while penalties settle or they gain.
-SHRINK, GROW = 0.7, 1.25
+WHOLE_ROUNDS = 4  # Questions stay whole for so many rounds, while the penalties settle.
+MOST_WHOLE_ROUNDS = 8  # They stay so for longer if they still gain, or have no feasible read yet.
+SHRINK, GROW = 0.7, 1.25  # A region is of most use at about the size that the sampler can just solve.
 GUIDES = 8  # So many other good reads are kept.
-GUIDED = 0.5  # This share of the regions begin with the variables in which a guide differs.
+GUIDED = 0.25  # This share of the regions begin with the variables in which a guide differs.
 MOST_BLOCKS = 200  # Each block of constraints costs a pass in Python when reads are recombined.

@@ -47,12 +47,15 @@ class WholeQuestions(Heuristic):
         is_packing = is_packing and not (self._encoder.rows.lower > 0).any()
         self._standing = tuning.LEADING if is_packing else 1.0
         self._is_stuck = False  # not even one variable's question is small enough
+        self._is_outgrown = False  # the whole model was too large, so its regions serve only the incumbent
 
     @classmethod
     def applies(cls, context: Context) -> bool:
         model, options, window = context.model, context.options, context.model.window
         is_open = options.leaves_steps_open and (options.leaves_annealing_open or options.preset == "oracle")
         if not (is_open and model.is_algebraic and traits.is_general(context) and traits.num_free(context)):
+            return False
+        if model.size > tuning.MOST_VARIABLES:
             return False
         widths = (window.ceiling - window.floor)[window.ceiling > window.floor]
         is_narrow = window.is_integer[window.ceiling > window.floor] & (widths <= tuning.NARROW)
@@ -80,26 +83,26 @@ class WholeQuestions(Heuristic):
         return 1.0 if self._is_main else self._standing
 
     def has_step(self, turn: Turn) -> bool:
-        return turn.step < tuning.TURN_STEPS and not self._is_stuck
+        clock = self.context.clock
+        is_long = clock.is_timed and turn.step > 0 and clock.spent() - turn.start > tuning.CALL_SHARE
+        return turn.step < tuning.TURN_STEPS and not (self._is_stuck or is_long)
 
     def step(self, turn: Turn) -> None:
         context, encoder, began = self.context, self._encoder, time.perf_counter()
         capacity, run = context.capacity, context.run
         encoder.most_bits = min(capacity.comfortable, tuning.MOST_BITS)
+        progress = self._next_progress(turn)
         try:
-            question = next_question(encoder, self._next_progress(turn))
+            question = next_question(encoder, progress)
         except TooLarge:
             self._is_stuck = True
             return
+        self._is_outgrown |= question._progress.share < progress.share
         run.charge(encoder.evaluations(question._grid))
-        asked, reads = (
-            time.perf_counter(),
-            max(capacity.reads, tuning.REMOTE_READS if capacity.is_remote else tuning.READS),
-        )
-        heat = temperatures(question) if question._grid.size else None
-        bits = context.oracle.ask(
-            question, turn.rng, reads=reads, sweeps=int(self._sweeps), temperatures=heat
-        ).distinct
+        reads = max(capacity.reads, tuning.REMOTE_READS if capacity.is_remote else tuning.READS)
+        heat, sweeps = temperatures(question) if question._grid.size else None, int(self._sweeps)
+        asked = time.perf_counter()
+        bits = context.oracle.ask(question, turn.rng, reads=reads, sweeps=sweeps, temperatures=heat).distinct
         sampling = time.perf_counter() - asked
         self._progress = self._taken_in(question, 1.0 * bits) if len(bits) else question._progress
         if context.clock.is_timed:
@@ -114,6 +117,8 @@ class WholeQuestions(Heuristic):
         if progress.stalls >= tuning.PATIENCE and self.context.options.restarts:
             self._polish(progress, turn, is_last=False)
             self._sweeps = min(2 * self._sweeps, tuning.MOST_SWEEPS)
+            if self._is_outgrown:
+                return replace(progress, stalls=0)
             fresh = self._encoder.start(known, int(turn.rng.integers(2**53)))
             if self._encoder.focus.is_graded.any():  # the first grid's penalties do not suit a fine one
                 return fresh
@@ -121,7 +126,8 @@ class WholeQuestions(Heuristic):
                 fresh, penalties=progress.penalties, guard=progress.guard, round=tuning.RESTART_ROUND
             )
         is_behind = not tally.infeasibility and (bool(progress.infeasibility) or tally.fun < progress.value)
-        if known is not None and is_behind and progress.share < 1 and progress.stalls >= tuning.ADOPTION:
+        is_due = self._is_outgrown or (progress.share < 1 and progress.stalls >= tuning.ADOPTION)
+        if known is not None and is_behind and is_due:
             guides = np.array([progress.best, *(solution.point for solution in self.context.pool.feasible())])
             return replace(progress, best=known, infeasibility=0.0, value=tally.fun, guides=guides, stalls=0)
         return progress
@@ -179,12 +185,15 @@ class WholeQuestions(Heuristic):
 
     def save(self) -> dict[str, Any]:
         saved = {"sweeps": self._sweeps, "standing": self._standing, "is_stuck": self._is_stuck}
+        saved["is_outgrown"] = self._is_outgrown
         return saved | ({"progress": self._progress.save()} if self._progress else {})
 
     def restore(self, saved: Fields) -> None:
         self._sweeps = saved.number("sweeps", 1, tuning.MOST_SWEEPS)
         self._standing = saved.number("standing", tuning.BEHIND, tuning.LEADING)
-        self._is_stuck = bool(saved.number("is_stuck", 0, 1))
+        self._is_stuck, self._is_outgrown = (
+            bool(saved.number(key, 0, 1)) for key in ("is_stuck", "is_outgrown")
+        )
         if "progress" in saved.entries:
             domain = self.context.model.domain
             bounds = np.nan_to_num(domain.lower), np.nan_to_num(domain.upper)

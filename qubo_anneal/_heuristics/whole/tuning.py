@@ -3,6 +3,7 @@
 # Where it applies.
 NARROW = 15  # In the default search, integers may range this far. Wider ones are better served by the walk.
 ALONE_ABOVE = 30  # With fewer variables, cubes and CMA-ES still help the oracle preset.
+MOST_VARIABLES = 200_000  # In more, even a small region takes too long to cut out.
 
 # Questions.
 LEVELS = 8  # Twelve did worse on pair terms at the same number of sweeps.
@@ -16,15 +17,15 @@ HOT_GRADED, COLD_GRADED = 0.5, 0.05
 
 # Effort.
 FIRST_SWEEPS, MOST_SWEEPS = 200, 20_000  # Each round doubles them.
-CALL_SHARE = 0.12  # A call takes at most this share of max_time.
+CALL_SHARE = 0.12  # A call takes at most this share of max_time, and a turn ends once it has had as much.
 OWN_TIME = 0.25  # Anneals grow until building and judging take this share of the sampler's time.
 TURN_STEPS = 3
 PATIENCE = 12  # A round ends after so many questions with no gain.
 ADOPTION = 4  # After so many, its regions move to the run's incumbent, if that is better.
-RESTART_ROUND = 4  # A later round keeps the penalties, and so skips the questions that learn them.
+RESTART_ROUND = 2  # A later round keeps the penalties, and so skips the questions that learn them.
 
 # Its claim on the budget, where the integer walk's is 4.
 SHARE, STEP_COST = 1.0, 10
 RISING, LEADING = 2.5, 8.0  # Each new incumbent multiplies the claim, up to a limit.
-FADING, BEHIND = 0.85, 0.15  # Each question that leaves it behind cuts the claim, down to a limit.
+FADING, BEHIND = 0.75, 0.15  # Each question that leaves it behind cuts the claim, down to a limit.
 MAIN_SHARE, MAIN_OPENING, MAIN_STEPS = 8.0, 8, 100  # These hold under the oracle preset, and for a QPU.

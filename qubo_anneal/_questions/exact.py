@@ -87,7 +87,8 @@ def add_tables(
             for axis in axes
         ]
         with np.errstate(all="ignore"):
-            table = finite(np.broadcast_to(evaluate(kept, levels), np.broadcast(*levels).shape))
+            table = np.broadcast_to(evaluate(kept, levels), np.broadcast(*levels).shape)
+            table = finite(table, terms.senses[rows[kept]])
         noise = (
             _ROUNDING * 2 ** sum(own.products.shape[1] for own in bases) * np.abs(table).max(axis=tuple(axes))
         )
@@ -103,11 +104,11 @@ def add_tables(
         terms.add(rows[kept[homes]], np.hstack(factors), coefficients)
 
 
-def finite(values: Floats) -> Floats:
+def finite(values: Floats, senses: Floats | float = 1.0) -> Floats:
     """Make what is undefined, or too large to add up, worse than all the rest."""
     is_finite = np.abs(values) < 1e150
     if is_finite.all():
         return values
-    known = values[is_finite]
+    known = (values * senses)[is_finite]
     worst = known.max() + 2 * (np.ptp(known) or abs(known.max()) or 1.0) if len(known) else 1.0
-    return np.where(is_finite, values, worst)
+    return np.where(is_finite, values, worst * senses)

@@ -30,6 +30,7 @@ class Expansion:
     groups: list[tuple[TermGroup, Ints]] = field(default_factory=list)  # each with the row of every term
     constants: list[tuple[Ints, Floats]] = field(default_factory=list)
     opaque: list[Opaque] = field(default_factory=list)
+    senses: Floats | float = 1.0  # -1 for a function whose low values are the bad ones
 
     def append(self, functions: Functions) -> None:
         first, self.count = self.count, self.count + len(functions)
@@ -89,6 +90,7 @@ class Expansion:
 
     def on(self, grid: Grid, near: Floats, surrogate: Any, degree: int, limit: float) -> Terms:
         terms = Terms(self.count, grid.size, limit)
+        terms.senses *= self.senses
         for rows, constants in self.constants:
             terms.constants[rows] += constants
         for functions, first in self.quadratics:

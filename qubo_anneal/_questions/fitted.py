@@ -131,7 +131,7 @@ def _by_probes(
     moves = _joint(owners, is_linked, degree, source.most_probes / len(source.rows), "evaluations")
     at = (source.mover or _mover(source))(anchor, variables[owners], nodes)
     values = np.concatenate([source.evaluate(anchor[None]), *map(at, moves)])
-    values = np.column_stack([finite(column) for column in values.T])
+    values = np.column_stack(list(map(finite, values.T, terms.senses[source.rows])))
     terms.constants[source.rows] += values[0]
     noise, firsts = 1e-15 * np.abs(values).max(axis=0), np.cumsum([1, *map(len, moves)])
 

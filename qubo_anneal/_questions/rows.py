@@ -53,6 +53,7 @@ class Rows:
             parts.append([[domain.count[0]], [domain.count[1]]])
             self.expansion.count += 1
         self.lower, self.upper = np.hstack(parts).astype(float)
+        self.expansion.senses = np.where(np.isfinite(self.upper), 1.0, -1.0)
         self.prices, self.is_squared = np.full(len(self), np.inf), np.zeros(len(self), bool)
         if soft is not None:
             places = slice(first_soft, first_soft + len(soft))

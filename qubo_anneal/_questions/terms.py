@@ -62,6 +62,7 @@ class Terms:
 
     def __init__(self, count: int, size: int, limit: float = MOST_TERMS) -> None:
         self.size, self.constants = size, np.zeros(count)
+        self.senses = np.ones(count)  # -1 for a polynomial whose low values are the bad ones
         self._blocks: dict[int, list[Block]] = defaultdict(list)  # by degree
         self._limit, self._reserved = limit, 0.0
 

@@ -6,6 +6,8 @@ import math
 import dimod
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import qubo_anneal as qa
@@ -153,6 +155,34 @@ def test_exact_penalties_leave_feasible_points_alone_and_the_optimum_lowest(kind
     assert set(map(tuple, decoded.record.sample[decoded.record.is_feasible].tolist())) == set(values)
 
 
+def test_a_dense_assignment_keeps_its_values_under_projection():
+    rng, places = np.random.default_rng(0), np.arange(9).reshape(3, 3)
+    cqm = dimod.CQM.from_bqm(dimod.BQM(rng.uniform(size=(9, 9)), "BINARY"))
+    for line in [*places.tolist(), *places.T.tolist()]:
+        cqm.add_constraint_from_iterable([(k, 1) for k in line], "==", 1)
+    states = [np.eye(3)[list(order)].ravel() for order in itertools.permutations(range(3))], range(9)
+    assert qa.encode(cqm).bqm.energies(states) == pytest.approx(cqm.objective.energies(states))
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(
+    st.lists(st.integers(-4, 4), min_size=6, max_size=6),
+    st.sampled_from(["<=", ">=", "=="]),
+    st.integers(-3, 5),
+)
+def test_decoded_reads_are_judged_as_dimod_judges_them(factors, sense, limit):
+    cqm = random_cqm(np.random.default_rng(0), [(list(enumerate(factors)), sense, limit)])
+    question = qa.encode(cqm)
+    for _ in range(2):
+        decoded = question.decode(reads := every_state(question))
+        samples = decoded.record.sample, decoded.variables
+        assert decoded.record.energy == pytest.approx(cqm.objective.energies(samples))
+        assert decoded.record.is_feasible.tolist() == [
+            cqm.check_feasible((row, samples[1])) for row in samples[0]
+        ]
+        question = question.refined(reads)
+
+
 def test_a_knapsack_has_no_slack_bit_and_keeps_its_labels():
     weights = LinearConstraint([[3, 5, 7, 11, 13]], -np.inf, 20)
     question = qa.encode(
@@ -205,12 +235,12 @@ def test_decode_takes_either_vartype_and_any_order():
     backwards = dimod.SampleSet.from_samples(
         (reads.record.sample[:, ::-1], labels[::-1]), "BINARY", 0, sort_labels=False
     )
-    for given in (
+    for form in (
         reads.change_vartype("SPIN", inplace=False),
         backwards,
         [dict(zip(labels, row, strict=True)) for row in reads.record.sample],
     ):
-        assert np.array_equal(question.decode(given).record.sample, expected.record.sample)
+        assert np.array_equal(question.decode(form).record.sample, expected.record.sample)
     assert len(question.decode(reads.truncate(0))) == 0
 
 

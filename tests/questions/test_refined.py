@@ -85,6 +85,19 @@ def test_real_variables_meet_their_constraints(constraints, least):
     assert by_hand(question, least + 2e-3) == pytest.approx(least, abs=2e-3)
 
 
+def test_a_constraint_counts_as_broken_where_it_is_undefined():
+    question = qa.encode("x + y", dict.fromkeys("xy", (-1, 3)), constraints="log(x) + log(y) >= 0")
+    assert by_hand(question, 2.01) == pytest.approx(2, abs=0.01)
+
+
+def test_blocks_are_recombined_from_different_reads():
+    cqm = dimod.CQM.from_bqm(dimod.BQM({"a": 0, "b": 1, "c": 0, "d": 2}, {}, 0, "BINARY"))
+    for pair in "ab", "cd":
+        cqm.add_constraint_from_iterable([(name, 1) for name in pair], "==", 1)
+    reads = [[1, 0, 0, 1], [0, 1, 1, 0]], list("abcd")
+    assert qa.encode(cqm).refined(reads)._progress.best.tolist() == [1, 0, 1, 0]
+
+
 def test_a_cardinality_is_met():
     targets = np.array([0.3, -0.9, 0.1, 0.7, -0.2, 0.5])
     question = qa.encode(qa.Quadratic(np.eye(6), -2 * targets), [(-1, 1)] * 6, cardinality=2)

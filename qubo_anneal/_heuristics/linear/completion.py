@@ -78,8 +78,9 @@ class Completion(LinearHeuristic):
 
         is_decision, point = self.view.is_decision, self.program.rounded(np.zeros(self.program.size))
         part = self.program.within(is_decision)
-        jumper, is_raised = Jumper(replace(part, costs=0 * part.costs)), turn.rng.random(part.size)
-        is_raised = (is_raised < (turn.rng.random() ** 3 if self._guesses else 1)) & np.isfinite(part.upper)
+        jumper = Jumper(replace(part, costs=0 * part.costs))
+        odds = turn.rng.random() ** 3 if self._guesses else 1.0
+        is_raised = (turn.rng.random(part.size) < odds) & np.isfinite(part.upper)
         jumper.restart(np.where(is_raised, part.upper, point[is_decision]))
         found = jumper.advance(None, tuning.WORK_PER_STEP, turn.rng)
         point[is_decision], self._guesses = jumper.point if found is None else found, self._guesses + 1

@@ -11,9 +11,9 @@ import numpy as np
 from ..._types import Floats
 from .program import Program
 
-EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+EXACT: dict[str, Any] = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 # A neighbourhood is searched for points, so what only pays in a long proof is left out.
-BRIEF = {
+BRIEF: dict[str, Any] = {
     "mip_rel_gap": 1e-4,
     "mip_pscost_minreliable": 0,
     "mip_allow_restart": False,
@@ -63,11 +63,14 @@ def solve(
     )
     model.set_integers(np.flatnonzero(program.is_integer))
     checks, weight = count(), max(1.0, program.matrix.nnz / _ENTRIES_PER_CHECK)
+
+    def count_check(event: Any) -> None:
+        if weight * next(checks) > effort:
+            event.interrupt()
+
     if is_mixed and effort < math.inf:
         options |= _NO_INNER_SEARCHES
-        model.highs.cbMipInterrupt.subscribe(
-            lambda event: weight * next(checks) > effort and event.interrupt()
-        )
+        model.highs.cbMipInterrupt.subscribe(count_check)
     elif effort < math.inf:
         options["simplex_iteration_limit"] = int(min(_ITERATIONS_PER_CHECK * effort, 2**30))
     if is_mixed and start is not None:

@@ -39,6 +39,10 @@ def main() -> None:
             proved = event.data_out.mip_dual_bound
             send(None, proved)
 
+    def take_offer(event: Any) -> None:
+        if offered:
+            event.data_in.setSolution(offered.pop())
+
     threading.Thread(target=listen, daemon=True).start()
     highs, statuses = highspy.Highs(), highspy.HighsModelStatus
     highs.silent()
@@ -49,7 +53,7 @@ def main() -> None:
         highs.setSolution(len(start), list(range(len(start))), start)
     highs.cbMipImprovingSolution.subscribe(lambda event: send(event.data_out.mip_solution, proved))
     highs.cbMipInterrupt.subscribe(send_bound)
-    highs.cbMipUserSolution.subscribe(lambda event: offered and event.data_in.setSolution(offered.pop()))
+    highs.cbMipUserSolution.subscribe(take_offer)
     if failed in answers or highs.run() == failed:
         send(None, -math.inf, "error")
     elif (status := highs.getModelStatus()) == statuses.kOptimal:

@@ -81,7 +81,7 @@ def _critical_binary(graph: Graph, paths: Paths, last: int, random: Ints) -> Any
             binary = np.int64(graph.arc_terms.indices[place])
             if (graph.arc_terms.values[place] > 0) == (paths.nodes[binary] > 0):
                 count += 1
-                chosen = binary if uniform(random) * count < 1 else chosen
+                chosen = binary if uniform(random) * count < 1 else chosen  # type: ignore[assignment]
         node = np.int64(graph.tails[arc])
     return chosen
 
@@ -107,7 +107,7 @@ def _mender(graph: Graph, paths: Paths, scratch: Scratch, row: int, is_greedy: b
         if is_greedy:
             score += 1e9 * _shift(graph, scratch.activities, node, step, False)[0]
         if score < least:
-            chosen, least = node, score
+            chosen, least = node, score  # type: ignore[assignment]
         most, work = most - 1, work + 4
         if not most:
             break

@@ -112,7 +112,7 @@ def jump(layout: Layout, at: Position, gain: float, budget: int) -> bool:
                 step = math.copysign(min(size, abs(room)), room)
                 harm = _harm(layout, at, np.int64(variable), step) + 1e-9 * moved_at[variable]
                 if harm < least:
-                    chosen, chosen_step, least = np.int64(variable), step, harm
+                    chosen, chosen_step, least = np.int64(variable), step, harm  # type: ignore[assignment]
                 left, work = left - 1, work + 5 + 2 * span(layout.columns, np.int64(variable))[1]
                 if not left:
                     break
@@ -125,7 +125,7 @@ def jump(layout: Layout, at: Position, gain: float, budget: int) -> bool:
             point[chosen] += chosen_step
             moved_at[chosen], is_raised[chosen] = move, chosen_step > 0
             for place in range(layout.columns.starts[chosen], layout.columns.starts[chosen + 1]):
-                row = np.int64(layout.columns.indices[place])
+                row = np.int64(layout.columns.indices[place])  # type: ignore[assignment]
                 activities[row] += chosen_step * layout.columns.values[place]
                 count, work = _file(layout, at, row, count), work + 3
     return has_found

@@ -105,7 +105,7 @@ def quadratic_part(context: Context) -> tuple[Functions, Remainder | None] | Non
     """Split the objective, without its soft constraints, into a quadratic and at most a few other terms."""
     model = context.model
     written = model.soft.objective if model.soft else model.objective.functions
-    return written and split_objective(written, model.window)
+    return split_objective(written, model.window) if written else None
 
 
 def integer_share(context: Context) -> float:

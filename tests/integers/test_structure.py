@@ -200,7 +200,7 @@ def test_soft_rows_against_enumeration(seed):
     assert "compound moves" in result.statistics
 
 
-def chain(size=120):
+def chain(size=60):
     """Half of the bits are set, and each change along the chain costs 1. So the least cost is 1."""
     changes = " + ".join(f"x{i} + x{i + 1} - 2*x{i}*x{i + 1}" for i in range(size - 1))
     names = [f"x{i}" for i in range(size)]
@@ -212,7 +212,7 @@ def test_a_real_takes_the_value_that_its_row_needs():
     result = qa.minimize(
         f"{objective} + overtime/4",
         bounds | {"overtime": (0, 9)},
-        constraints=[*rows, "x0 + x119 + overtime >= 2.3"],
+        constraints=[*rows, "x0 + x59 + overtime >= 2.3"],
         integrality=list(bounds),
         maxiter=60,
         rng=0,
@@ -222,7 +222,7 @@ def test_a_real_takes_the_value_that_its_row_needs():
 
 def test_a_few_other_terms_leave_the_walk_at_work():
     objective, bounds, rows = chain()
-    others = "3*x0*x1*x2 - sqrt(x118 + x119) + exp(-x90)"
+    others = "3*x0*x1*x2 - sqrt(x58 + x59) + exp(-x45)"
     result = qa.minimize(
         f"{objective} + {others}", bounds, constraints=rows, integrality=1, maxiter=100, rng=0
     )

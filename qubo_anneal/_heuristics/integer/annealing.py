@@ -178,7 +178,7 @@ class CompoundMoves(Heuristic):
 
     def _walk(self, walker: Walker, state: WalkState, rate: float | None, rng: np.random.Generator) -> None:
         now, formulation = self._round, self._formulation
-        parabolas = formulation.remainder and formulation.remainder.parabolas(state.point, rng)
+        parabolas = formulation.remainder.parabolas(state.point, rng) if formulation.remainder else None
         length = _LONG_SLICE if now.is_long and self.context.clock.is_timed and not parabolas else 1
         report = walker.walk(state, rate, now.is_strict, rng, parabolas, length)
         if np.count_nonzero(state.point != state.anchor) > _FROZEN * np.count_nonzero(state.point):

@@ -110,30 +110,43 @@ def arrays_of(program: IntegerProgram) -> ProgramArrays:
     signs[entries.products.indices] = 0
     prices = np.zeros((count, 2))
     prices[np.arange(program.num_hard, count), program.is_squared.astype(int)] = program.prices
-    tolerance = program.tolerance
+    reals = {
+        "floor": program.floor,
+        "ceiling": program.ceiling,
+        "curvature": curvature,
+        "table": program.table,
+        "coupling": couplings.data,
+        "dense": couplings.toarray() if is_dense else np.empty((0, 0)),
+        "lower": program.lower - program.tolerance,
+        "upper": program.upper + program.tolerance,
+        "tolerance": program.tolerance,
+        "units": program.row_units,
+        "prices": prices,
+        "entry_curvature": entries.curvature,
+        "entry_sign": signs,
+        "product_weight": entries.products.data,
+    }
+    indices = {
+        "table_start": program.table_start,
+        "coupling_start": couplings.indptr,
+        "coupling_variable": couplings.indices,
+        "column_start": entries.start,
+        "entry_row": entries.row,
+        "entry_variable": entries.variable,
+        "row_start": np.searchsorted(entries.row[by_row], np.arange(count + 1)),
+        "row_entry": by_row,
+        "product_start": entries.products.indptr,
+        "product_entry": entries.products.indices,
+    }
+    # Each array gets the one type that the walk is compiled for.
     return ProgramArrays(
-        *_as_reals(program.floor, program.ceiling),
-        np.array(program.is_real, bool),
-        *_as_reals(curvature, program.table),
-        *as_indices(program.table_start, couplings.indptr, couplings.indices),
-        *_as_reals(couplings.data, couplings.toarray() if is_dense else np.empty((0, 0))),
-        program.num_hard,
-        *_as_reals(
-            program.lower - tolerance, program.upper + tolerance, tolerance, program.row_units, prices
-        ),
-        *as_indices(entries.start, entries.row, entries.variable),
-        *_as_reals(entries.curvature, signs),
-        *as_indices(np.searchsorted(entries.row[by_row], np.arange(count + 1)), by_row),
-        *as_indices(entries.products.indptr, entries.products.indices),
-        *_as_reals(entries.products.data),
+        is_real=np.array(program.is_real, bool),
+        num_hard=program.num_hard,
+        **{name: np.require(array, float, ["C", "W"]) for name, array in reals.items()},
+        **{name: as_indices(array) for name, array in indices.items()},
     )
 
 
-def as_indices(*arrays: Any) -> list[Ints]:
+def as_indices(array: Any) -> Ints:
     # Unsigned, so that compiled code need not test for indices from the end.
-    return [np.array(array, np.uint32) for array in arrays]
-
-
-def _as_reals(*arrays: Any) -> list[Floats]:
-    """Give arrays the one type that the walk is compiled for."""
-    return [np.require(array, float, ["C", "W"]) for array in arrays]
+    return np.array(array, np.uint32)

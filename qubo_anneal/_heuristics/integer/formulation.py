@@ -29,7 +29,8 @@ class Formulation:
     def __init__(self, context: Context) -> None:
         model = self._model = context.model
         self._run = context.run
-        self._objective, self.remainder = context.part(traits.quadratic_part) or (None, None)
+        split = context.part(traits.quadratic_part)
+        self._objective, self.remainder = split[0] if split else None, split[1] if split else None
         self._soft = model.soft if self._objective else None  # probes see the soft rows' costs too
         self._rows = None if model.constraints.functions else model.constraints.algebraic.quadratic
         self.is_read = self._objective is not None and self._rows is not None

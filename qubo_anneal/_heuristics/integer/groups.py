@@ -77,7 +77,9 @@ def groups_of(program: IntegerProgram) -> Groups:
     members = np.lexsort((cross_of, group_of))
     start = np.searchsorted(group_of[members], np.arange(count + 1))
     is_coupled, least_pairs = _pair_terms(program, group_of, cross_of)
-    return Groups(*as_indices(rows, group_of, cross_of, start, members, is_coupled), least_pairs)
+    return Groups._make(
+        [*map(as_indices, (rows, group_of, cross_of, start, members, is_coupled)), least_pairs]
+    )
 
 
 def _free_part(program: IntegerProgram) -> sparse.csr_array:

@@ -6,7 +6,8 @@ anneal. So where there is a budget, short rounds only find out how to anneal, an
 """
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from typing import get_type_hints
 
 import numpy as np
 
@@ -70,10 +71,8 @@ class WalkRound:
         limits = dict.fromkeys(("hot", "end", "rate_at_least", "rate_at_freezing"), (_COLDEST / 100, 1.0))
         limits |= dict.fromkeys(("record", "least", "strict_least", "loose_least"), (-math.inf, math.inf))
         limits |= {"length": (1, math.inf), "number": (-1, 1e15)}
-        values = (
-            field.type(saved.number(field.name, *limits.get(field.name, (0, 1e15)))) for field in fields(cls)
-        )  # type: ignore[operator]
-        return cls(*values)
+        kinds = get_type_hints(cls).items()
+        return cls(*(kind(saved.number(name, *limits.get(name, (0, 1e15)))) for name, kind in kinds))
 
     @property
     def rate(self) -> float:

@@ -56,7 +56,7 @@ class LinearRows:
         rows = RowsInBits(self, terms, np.zeros(size, bool))  # type: ignore[arg-type]
         (penalties, near), found = safe_penalties(rows, objective), []
         for _ in range(tuning.PENALTY_ROUNDS):
-            penalties.add_to(penalised := objective.copy(), rows, near)
+            penalties.add_to(penalised := objective.copy(), rows, near, np.zeros(len(self)))
             found.append(reads := answer(penalised.polynomials(), tuning.SWEEPS))
             if (self.allow(values := reads @ self.slopes) & reads.any(axis=1)).any():
                 break

@@ -61,7 +61,7 @@ def _functions(models: Sequence[Any], index: Mapping[Any, int], is_spin: Bools) 
     is_short = np.array([model.num_variables <= _SHORT and model.is_linear() for model in models], bool)
     short, long = np.flatnonzero(is_short).tolist(), np.flatnonzero(~is_short)
     listed = [part for k in short for v, bias in models[k].iter_linear() for part in (k, index[v], bias)]
-    entries, terms = np.reshape(listed, (-1, 3)).T, [_terms(models[k], index) for k in long]
+    entries, terms = np.reshape(listed, (-1, 3)).T, [_terms(models[k], index) for k in long.tolist()]
     empty = (np.empty(0, int), np.empty(0), np.empty(0, int), np.empty(0, int), np.empty(0))
     col, biases, first, second, factors = map(np.concatenate, zip(empty, *terms, strict=True))
     row, rows = (np.repeat(long, np.array([len(own[k]) for own in terms], int)) for k in (0, 2))

@@ -77,7 +77,7 @@ class Expansion:
 
     def term_pattern(self) -> sparse.csr_array:
         """Mark (term, variable) the variables of each narrow term that has several."""
-        rows, cols, count = [], [], 0
+        rows, cols, count = list[Ints](), list[Ints](), 0
         for _, inputs in self._narrow_terms():
             if len(inputs) > 1:
                 rows += [count + np.arange(inputs.shape[1])] * len(inputs)
@@ -109,7 +109,7 @@ def _wide_terms(graph: TermGraph, groups: list[TermGroup], rows: Ints) -> Opaque
     wide = TermGraph(size, np.where(rows >= 0, 0.0, graph.constants), groups, outputs)
     reads, supports = sparse.eye_array(count, size, format="csr"), []
     for group in groups:
-        own = sum(reads[nodes] for nodes in group.inputs).sign()
+        own = sparse.csr_array(sum(reads[nodes] for nodes in group.inputs)).sign()
         supports.append(own[np.flatnonzero(rows[group.outputs] >= 0)])
         reads = (
             reads

@@ -67,7 +67,8 @@ def add_fitted(terms: Terms, grid: Grid, source: Opaque, near: Floats, surrogate
         return
     terms.reserve(grid.counts[variables].sum(), "the surrogate", _REMEDY)
     axes = [
-        _axis(grid, variable, anchor, surrogate, degree, source.is_whole[variable]) for variable in variables
+        _axis(grid, variable, anchor, surrogate, degree, source.is_whole[variable])
+        for variable in variables.tolist()
     ]
     with np.errstate(all="ignore"):
         if not len(variables):

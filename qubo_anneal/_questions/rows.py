@@ -50,7 +50,7 @@ class Rows:
             parts.append([soft.lower, soft.upper])
         self._is_counted = domain.count != (0, domain.is_optional.sum())
         if self._is_counted:
-            parts.append([[domain.count[0]], [domain.count[1]]])
+            parts.append(list(np.reshape(domain.count, (2, 1))))
             self.expansion.count += 1
         self.lower, self.upper = np.hstack(parts).astype(float)
         self.expansion.senses = np.where(np.isfinite(self.upper), 1.0, -1.0)

@@ -158,8 +158,8 @@ class WholeQuestion(Question):
         labels = self._grid.labels(int if names is None else names.__getitem__, is_bit, domain.is_integer)
         for variable, values in (model.choices or {}).items():  # the search knows these by rank
             for bit in np.flatnonzero(self._grid.owners == variable):
-                name, relation, rank, *rest = labels[bit]  # type: ignore[misc]
-                labels[bit] = labels[bit] if rest else (name, relation, float(values[rank]))
+                label: Any = labels[bit]
+                labels[bit] = label if label[1] == "+=" else (*label[:2], float(values[label[2]]))
         return [
             ("not", label) if flip else label
             for label, flip in zip(labels, self._flips.tolist(), strict=True)

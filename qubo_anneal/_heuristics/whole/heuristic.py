@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -26,7 +27,7 @@ class WholeQuestions(Heuristic):
     """A step is one question. A round asks about the whole model, and then regions until those stall."""
 
     name = "whole questions"
-    honours = ("reduction", "vartype")
+    honours: Collection[str] = ("reduction", "vartype")
     needs_sampler = True
     opening = 0.01  # One turn opens it, however urgent it is.
     step_cost = tuning.STEP_COST

@@ -71,7 +71,7 @@ def compare(functions: Sequence[str], solvers: Sequence[str], seeds: range, budg
     print_table(["function, variables", *solvers], map(row, functions))
     print()
     values = np.array(list(found.values()))
-    for place, rival in enumerate(solvers[1:], 1):
+    for place, rival in enumerate(solvers[1:] if len(seeds) > 1 else (), 1):
         leads = values[:, place] - values[:, 0]
         means, errors = leads.mean(axis=1), leads.std(axis=1, ddof=1) / len(seeds) ** 0.5
         for budget, mean, error in zip(budgets, means.T, errors.T + 1e-9, strict=True):
@@ -94,9 +94,7 @@ def gaussian_process(quick: bool) -> None:
     """Optuna's sampler takes a large part of a second for each point, so it gets little to do."""
     if not find_spec("torch"):
         raise Skipped("Optuna's GPSampler needs torch")
-    compare(
-        ["coating", "hyperparameters"], ["ours", "GP"], SEEDS[: 2 if quick else 3], [15 if quick else 100]
-    )
+    compare(["coating", "hyperparameters"], ["ours", "GP"], SEEDS[:1], [15 if quick else 100])
 
 
 def overhead(quick: bool) -> None:

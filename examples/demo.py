@@ -1,84 +1,57 @@
-"""``make demo``: the Eggholder function in 20 variables, against SciPy. ``demo.py SECONDS`` sets the time.
+"""``make demo``: a formula, its polynomial, its QUBO, the answer, and what the sampler was worth.
 
-Each solver gets the same time, and stops early if it reaches the minimum. SciPy's dual_annealing, which
-beats its differential_evolution here, gets the function in numpy and the exact gradient. qubo-anneal gets
-the formula. Its defaults were tuned on this function, among others.
+``demo.py TERMS SEEDS`` sets the size of the last part, which draws demo.png in the current folder.
 """
 
-import contextlib
 import sys
-import time
-from functools import partial
 
+import neal
 import numpy as np
-from scipy import optimize
 
 import qubo_anneal as qa
 
-SIZE, SEEDS = 20, range(3)
-# Each term joins only two neighbours, so dynamic programming on ever finer grids finds this.
-MINIMUM = -17455.87
-TARGET = MINIMUM + 0.1
-
-TERM = "-({y} + 47)*sin(sqrt(abs({y} + 47 + {x}/2))) - {x}*sin(sqrt(abs({x} - {y} - 47)))"
-FORMULA = " ".join(TERM.format(x=f"x{i}", y=f"x{i + 1}") for i in range(SIZE - 1))
-BOUNDS = {f"x{i}": (-512, 512) for i in range(SIZE)}
+FORMULA, BOUNDS = "x*y*z + (x - 1)^2 + sin(3*y)", dict.fromkeys("xyz", (-1, 1))
+CONSTRAINT = "x + y + z <= 1"
+EGGHOLDER = "-({y} + 47)*sin(sqrt(abs({y} + 47 + {x}/2))) - {x}*sin(sqrt(abs({x} - {y} - 47)))"
 
 
-def eggholder(x):
-    a, b = x[:-1], x[1:] + 47
-    return -(b * np.sin(np.sqrt(abs(b + a / 2))) + a * np.sin(np.sqrt(abs(a - b)))).sum(axis=0)
+def show_the_pipeline() -> None:
+    print(f"1. The formula\n   minimise {FORMULA} on [-1, 1]^3, where {CONSTRAINT}")
+    question = qa.encode(FORMULA, BOUNDS, constraints=CONSTRAINT, levels=4)
+
+    terms = sorted(question.polynomial.items(), key=lambda term: (len(term[0]), sorted(term[0])))
+    print(f"\n2. Its polynomial, with four values for each variable, has {len(terms)} terms, such as")
+    for bits, bias in (terms[1], terms[len(terms) // 2], terms[-1]):
+        print(f"   {bias:+7.3f}", *(f"[{name} {sign} {value:.2f}]" for name, sign, value in sorted(bits)))
+
+    print("\n3. Its QUBO")
+    print(*(f"   {line}" for line in str(question).splitlines()), sep="\n")
+
+    print("\n4. The answer: neal samples the QUBO, and its reads refine the next one")
+    sampler, least, point = neal.SimulatedAnnealingSampler(), np.inf, {}
+    for call in range(1, 13):
+        reads = sampler.sample(question.bqm, num_reads=32, seed=call)
+        for read in question.decode(reads).data():
+            if read.is_feasible and read.energy < least:
+                least, point = read.energy, read.sample
+        if call in (1, 4, 12):
+            print(f"   call {call:2}: {least:.4f} at", ", ".join(f"{v} = {point[v]:.3f}" for v in BOUNDS))
+        question = question.refined(reads)
 
 
-def gradient(x):
-    def wave(u):
-        root = np.sqrt(abs(u))
-        return np.sin(root), np.sign(u) * np.cos(root) / (2 * root + 1e-300)
+def show_what_the_sampler_is_worth(size: int, seeds: int) -> None:
+    print(f"\n5. What the sampler is worth, on a chain of {size} Eggholder terms, in 25 calls")
+    print('   "none" answers the same questions by steepest descent.\n')
+    chain = " ".join(EGGHOLDER.format(x=f"x{i}", y=f"x{i + 1}") for i in range(size))
+    bounds = {f"x{i}": (-512, 512) for i in range(size + 1)}
+    report = qa.compare(chain, bounds, samplers=["neal"], preset="oracle", maxiter=25, seeds=seeds)
+    print(report)
+    report.plot("demo.png")
+    usual = qa.minimize(chain, bounds, sampler="neal", maxiter=200, rng=0)
+    print(f"\nThe default search, which adds classical moves, reaches {usual.fun:,.0f}.")
+    print("demo.png shows the comparison.")
 
-    a, b = x[:-1], x[1:] + 47
-    (first, first_slope), (second, second_slope) = wave(b + a / 2), wave(a - b)
-    by_a, by_b = b * first_slope / 2 + second + a * second_slope, first + b * first_slope - a * second_slope
-    return -np.append(by_a, 0) - np.append(0, by_b)
-
-
-def ours(sampler, seconds, seed):
-    return qa.minimize(FORMULA, BOUNDS, sampler=sampler, max_time=seconds, target=TARGET, rng=seed).fun
-
-
-def scipys(seconds, seed):
-    """Return the least value that dual_annealing meets."""
-    deadline, best, pairs = time.perf_counter() + seconds, np.inf, list(BOUNDS.values())
-
-    def watched(x):
-        nonlocal best
-        best = min(best, value := eggholder(x))
-        if best <= TARGET or time.perf_counter() > deadline:
-            raise TimeoutError
-        return value
-
-    # These are its own settings for the local search, which it drops once it is given any.
-    local = {"method": "L-BFGS-B", "jac": gradient, "bounds": pairs, "options": {"maxiter": 6 * SIZE}}
-    with contextlib.suppress(TimeoutError):
-        optimize.dual_annealing(watched, pairs, maxiter=10**9, minimizer_kwargs=local, rng=seed)
-    return best
-
-
-SOLVERS = {
-    "qubo-anneal, with neal": partial(ours, "neal"),
-    "qubo-anneal, no oracle": partial(ours, "none"),
-    "SciPy's dual_annealing": scipys,
-}
 
 if __name__ == "__main__":
-    seconds = float(sys.argv[1]) if len(sys.argv) > 1 else 2.0
-    print(f"The Eggholder function in {SIZE} variables has its minimum at {MINIMUM:,.0f}.")
-    print(f"Each solver has {len(SEEDS)} tries of up to {seconds:g} s. A star marks the minimum.\n")
-    qa.minimize(FORMULA, BOUNDS, sampler="neal", maxiter=20)  # importing and compiling are not timed
-    for name, solve in SOLVERS.items():
-        print(name, end="")
-        for seed in SEEDS:
-            began = time.perf_counter()
-            value = solve(seconds, seed)
-            mark = "*" if value <= TARGET else " "
-            print(f"{value:11,.0f}{mark} in {time.perf_counter() - began:.1f} s", end="", flush=True)
-        print()
+    show_the_pipeline()
+    show_what_the_sampler_is_worth(*map(int, sys.argv[1:] or (100, 8)))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._lazy import lazy_exports as _lazy_exports
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # In a checkout, problems/ and reductions/ lie beside this folder; in a wheel they lie inside it.
 if not _os.path.isdir(_os.path.join(__path__[0], "reductions")):

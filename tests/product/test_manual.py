@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
 
 import qubo_anneal as qa
 from qubo_anneal._cli.main import main
@@ -85,25 +84,15 @@ def test_example(path, capsys, monkeypatch):
     assert re.search(EXPECTED[path.stem], capsys.readouterr().out)
 
 
-def test_the_demo_prints_every_try_and_none_beats_the_minimum(capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", [str(DEMO), "0.05"])
-    demo = runpy.run_path(str(DEMO), run_name="__main__")
-    values = re.findall(r"(-?[\d,.]+)[* ] in", capsys.readouterr().out.partition("\n\n")[2])
-    assert len(values) == len(demo["SOLVERS"]) * len(demo["SEEDS"])
-    assert min(float(value.replace(",", "")) for value in values) > demo["MINIMUM"] - 1
-
-
-def test_the_demo_gives_scipy_the_same_problem_and_states_its_minimum():
-    demo = runpy.run_path(str(DEMO))
-    eggholder, size = demo["eggholder"], demo["SIZE"]
-    point = np.random.default_rng(0).uniform(-512, 512, size)
-    fixed = {name: (value, value) for name, value in zip(demo["BOUNDS"], point, strict=True)}
-    assert qa.minimize(demo["FORMULA"], fixed).fun == pytest.approx(eggholder(point))
-    assert demo["gradient"](point) == pytest.approx(approx_fprime(point, eggholder, 1e-6), abs=1e-3)
-    grid = np.linspace(-512, 512, 2049)
-    link = eggholder(np.array(np.meshgrid(grid, grid, indexing="ij")))
-    on_grid = least_along_chain(np.zeros(len(grid)), [link] * (size - 1))
-    assert demo["MINIMUM"] < on_grid == pytest.approx(demo["MINIMUM"], rel=1e-4)
+def test_the_demo_comes_near_the_minimum_and_draws_its_comparison(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [str(DEMO), "6", "3"])
+    runpy.run_path(str(DEMO), run_name="__main__")
+    printed = capsys.readouterr().out
+    x, y, z = np.meshgrid(*[np.linspace(-1, 1, 101)] * 3)
+    least = (x * y * z + (x - 1) ** 2 + np.sin(3 * y))[x + y + z <= 1 + 1e-9].min()
+    assert float(re.search(r"call 12: (\S+)", printed)[1]) == pytest.approx(least, abs=0.02)
+    assert re.search(r"neal: (better than|worse than|no clear difference from) none", printed)
+    assert Path("demo.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_tutorial_prints_what_it_shows_and_finds_the_best_routes(capsys):

@@ -21,7 +21,7 @@ from ocean_rivals import BQM_RIVALS, CQM_RIVALS, OURS, SOLVERS
 import dimod
 
 GRACE_SECONDS = 60  # past its budget, to build and translate the model, before a run is killed
-WARM_UP = {"default": "paint_shop", "none": "paint_shop", "sa": "nurse_bqm"}  # loads compiled code
+WARMED_UP = (*OURS, "sa")  # these first load their compiled code, on a small model
 PROCESSES = multiprocessing.get_context("forkserver")
 
 
@@ -37,8 +37,8 @@ def judge(model, sample) -> dict:
 def solve_and_send(pipe: Connection, family: str, solver: str, seconds: float, seed: int) -> None:
     try:
         model = FAMILIES[family](SIZES[FAMILIES[family]], 0)
-        if solver in WARM_UP:
-            SOLVERS[solver](FAMILIES[WARM_UP[solver]](12, 0), 0.1, 0)
+        if solver in WARMED_UP:
+            SOLVERS[solver](FAMILIES["colouring_bqm"](30, 0), 1.0, 0)
         sample, taken = timed(lambda: SOLVERS[solver](model, seconds, seed))
     except Skipped as reason:
         pipe.send({"feasible": False, "error": f"skipped: {reason}"})

@@ -229,8 +229,9 @@ def test_a_few_other_terms_leave_the_walk_at_work():
     assert result.fun == pytest.approx(1 - 2**0.5 + np.exp(-1))
 
 
+@pytest.mark.filterwarnings("error")
 def test_duplicated_rows_and_a_fixed_real_give_no_warning():
-    rows = ["x + y + z >= 7"] * 2
-    bounds = {"x": (1, 1), "y": (0, 3), "z": (0, 3)}
-    options = {"integrality": [0, 1, 1], "preset": "oracle", "maxiter": 10, "rng": 0}
-    assert qa.minimize("sin(x*y*z)", bounds, constraints=rows, **options).x.tolist() == [1, 3, 3]
+    bounds, rows = {"x": (1, 1), "y": (0, 3), "z": (0, 3)}, ["x + y + z <= 8"] * 2
+    options = {"integrality": [0, 1, 1], "maxiter": 10, "rng": 0}
+    result = qa.minimize(lambda v: -(v.prod() ** 1.5), bounds, constraints=rows, **options)
+    assert result.x.tolist() == [1, 3, 3] and "exchanges" in result.statistics

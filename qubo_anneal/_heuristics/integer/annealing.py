@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._model.domain import WIDE_RANGE
 from ..._runtime.checkpoint import Fields
-from ..._runtime.pool import POOL_SIZE, Solution
+from ..._runtime.pool import Solution
 from ..._settings import tuning
 from ..._steps import traits
 from ..._steps.closing import Polish
@@ -30,7 +30,7 @@ _LONGEST_TURN = (
     0.05  # of max_time: a long round is taken in pieces, so that other heuristics have their turns
 )
 _LONG_SLICE = 4  # usual ones
-_RIPE = 0.7  # the share of a round after which its points are good enough for the oracle or the pool
+_RIPE = 0.7  # the share of the main round before which no questions are asked
 _MOST_POLISHED = 30  # variables: in more, a local search would take longer than a round
 _LEAST_PROBED = 6  # variables: with fewer and no rows, a copy is no quicker than the search itself
 _FROZEN = 0.15  # a walk is frozen once it changes fewer variables than this share of those that are not zero
@@ -191,14 +191,8 @@ class CompoundMoves(Heuristic):
                 now.least, now.rate_at_least, self._best = rank[1], now.rate, point
         if not formulation.is_read or rank < self._record(walker.program):
             formulation.evaluate(point)
-        elif report.best is not None and self._wants_more_points():
-            self.context.offer(formulation.completed(point), formulation.evaluate(point))
         if formulation.is_read:  # a move's change is worth about one variable's share of an evaluation
             self._run.charge(report.tried / walker.program.size)
-
-    def _wants_more_points(self) -> bool:
-        """Tell whether the user asked for many points, and the round is cold enough to give good ones."""
-        return self.context.pool.size > POOL_SIZE and self._round.progress > _RIPE
 
     def _loaded(self, program: IntegerProgram) -> Walker:
         """Load the compiled walk. If that uses up ``max_time``, a short search is still better than none."""

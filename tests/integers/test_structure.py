@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import qubo_anneal as qa
-from qubo_anneal._heuristics.integer.groups import groups_of
+from qubo_anneal._heuristics.integer.groups import groups_of, swaps_suffice
 from qubo_anneal._heuristics.integer.penalties import with_conflict_rows, with_penalty_rows
 from qubo_anneal._heuristics.integer.program import IntegerProgram
 from qubo_anneal._heuristics.integer.walker import Walker
@@ -75,6 +75,12 @@ def test_groups_keep_to_one_family_of_interleaved_rows():
     groups = groups_of(program_of(np.zeros(30), None, rows, [1] * 12, [1] * 12))
     assert groups.rows.tolist() == [0, 2, 4, 6, 8, 10]
     assert (groups.cross_of == 2 * (arcs % 6) + 1).all()
+
+
+@pytest.mark.parametrize(("count", "suffice"), [(8, True), (7, False), (4, False)])
+def test_swaps_suffice_only_where_every_choice_is_counted(count, suffice):
+    program = program_of(np.zeros(16), None, both_ways(4)[:count], [1] * count, [1] * count)
+    assert swaps_suffice(program, groups_of(program)) == suffice
 
 
 @settings(max_examples=15)

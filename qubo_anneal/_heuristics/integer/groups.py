@@ -82,6 +82,15 @@ def groups_of(program: IntegerProgram) -> Groups:
     )
 
 
+def swaps_suffice(program: IntegerProgram, groups: Groups) -> bool:
+    """Tell whether swaps lead from any feasible point to any other, as in an assignment or a partition."""
+    crosses, pattern = np.unique(groups.cross_of[program.free]), _free_part(program)
+    is_full = len(groups.rows) * len(crosses) == len(program.free) and pattern.nnz == 2 * len(program.free)
+    if not is_full or crosses[-1] == len(program.lower) or len(program.products.rows):
+        return False
+    return bool((pattern.data == 1).all() and (program.lower[crosses] == program.upper[crosses]).all())
+
+
 def _free_part(program: IntegerProgram) -> sparse.csr_array:
     part = program.rows.copy()
     part.data = part.data * (program.ceiling > program.floor)[part.indices]

@@ -10,7 +10,7 @@ from scipy import sparse
 from ..._types import Floats, Ints
 from . import arrays
 from .arrays import MoveBuffer, MoveList, WalkPosition, arrays_of
-from .groups import groups_of
+from .groups import groups_of, swaps_suffice
 from .program import IntegerProgram
 
 # No one way to grow a compound move suits all models, and learning which does gained nothing over this mix.
@@ -61,6 +61,8 @@ class Walker:
         self.program, self._arrays, self._groups = program, arrays_of(program), groups_of(program)
         count, has_groups = len(program.lower), bool(len(self._groups.rows))
         self._has_kind = np.array([True, has_groups, (self._groups.cross_of < count).any()])
+        # Crossing the rows would then only take time from the swaps.
+        self._is_always_strict = swaps_suffice(program, self._groups)
         self._starts, self._curvature = program.free.astype(np.uint32), self._arrays.curvature
         length, choices = _STYLES[:, :2].max(axis=0).astype(int)
         self._move = MoveBuffer(
@@ -133,6 +135,7 @@ class Walker:
         are added to the objective.
         """
         state.move_counts *= _RECALL
+        is_strict |= self._is_always_strict
         at, tried = self._iterate(state, rng), 0
         if parabolas:
             at.gradient[:] += parabolas[0]

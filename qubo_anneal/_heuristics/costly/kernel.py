@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Floats, Ints
 from . import tuning
 from .space import Space
 
@@ -24,8 +24,8 @@ class Inputs(NamedTuple):
     norms: Floats
     patterns: Floats  # products of adjacent variables, and then sums over variables of one kind
 
-    def take(self, rows: object) -> "Inputs":
-        return Inputs(*(part[rows] for part in self))  # type: ignore[index]
+    def take(self, rows: Ints | slice) -> "Inputs":
+        return Inputs(*(part[rows] for part in self))
 
     def joined(self, other: "Inputs") -> "Inputs":
         return Inputs(*map(np.concatenate, zip(self, other, strict=True)))

@@ -143,7 +143,7 @@ class Planner:
 
     def _are_near(self, points: Floats, centres: Floats) -> Bools:
         distances = [self._space.distances(points, centre) for centre in centres]
-        return (np.reshape(distances, (-1, len(points))) <= self._radius).any(axis=0)
+        return np.reshape(distances, (-1, len(points))).min(axis=0, initial=np.inf) <= self._radius
 
     def _candidates(
         self, posterior: Posterior, ranked: Floats, ask: Ask, rng: np.random.Generator

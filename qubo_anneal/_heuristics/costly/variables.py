@@ -94,7 +94,7 @@ class Variables:
             raise ValueError(f"{subject} = {reprlib.repr(value)}; it must be a number")
         if not (lower := domain.lower[place]) <= value <= (upper := domain.upper[place]):
             raise ValueError(f"{subject} = {value}, outside its bounds ({lower:g}, {upper:g}); correct it")
-        if domain.is_integer[place] and value != int(value):
+        if domain.is_integer[place] and not float(value).is_integer():
             raise ValueError(f"{subject} = {value}, but it is an integer; correct it")
         return float(value)
 

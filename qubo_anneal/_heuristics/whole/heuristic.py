@@ -39,6 +39,8 @@ class WholeQuestions(Heuristic):
         self.share = tuning.MAIN_SHARE if self._is_main else tuning.SHARE
         if self._is_main:
             self.opening, self.default_steps = tuning.MAIN_OPENING, tuning.MAIN_STEPS
+        if context.capacity.calls:
+            self.opening = tuning.BILLED_OPENING
         if self.polishes:
             self.honours = (*self.honours, *Polish.honours)
         self._progress: Progress | None = None

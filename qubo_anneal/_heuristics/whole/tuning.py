@@ -29,3 +29,4 @@ SHARE, STEP_COST = 1.0, 10
 RISING, LEADING = 2.5, 8.0  # Each new incumbent multiplies the claim, up to a limit.
 FADING, BEHIND = 0.75, 0.15  # Each question that leaves it behind cuts the claim, down to a limit.
 MAIN_SHARE, MAIN_OPENING, MAIN_STEPS = 8.0, 8, 100  # These hold under the oracle preset, and for a QPU.
+BILLED_OPENING = 16  # So many turns use up the default cap, before smaller questions can.

@@ -44,7 +44,8 @@ class WholeQuestions(Heuristic):
         if self.polishes:
             self.honours = (*self.honours, *Polish.honours)
         self._progress: Progress | None = None
-        self._sweeps = float(tuning.FIRST_SWEEPS)
+        is_unhurried = self._is_main and not context.clock.is_timed
+        self._sweeps = float(tuning.MAIN_SWEEPS if is_unhurried else tuning.FIRST_SWEEPS)
         # At-most-one rows have exact penalties with no barrier to speak of, so a sampler is at its best.
         is_packing = 0 < self._encoder.rows.packing.shape[0] == len(self._encoder.rows)
         is_packing = is_packing and not (self._encoder.rows.lower > 0).any()

@@ -17,6 +17,7 @@ HOT_GRADED, COLD_GRADED = 0.5, 0.05
 
 # Effort.
 FIRST_SWEEPS, MOST_SWEEPS = 200, 20_000  # Each round doubles them.
+MAIN_SWEEPS = 800  # Where calls are counted and not timed, a longer anneal is worth 1% on pair terms.
 CALL_SHARE = 0.12  # A call takes at most this share of max_time, and a turn ends once it has had as much.
 OWN_TIME = 0.25  # Anneals grow until building and judging take this share of the sampler's time.
 TURN_STEPS = 3

@@ -23,6 +23,11 @@ class Clock:
         self.is_open_ended = self._run.limits.maxiter is None and not self._run.has_caps
         self._steps = default_steps if self.is_open_ended else self._run.limits.maxiter
 
+    def leave_room(self) -> None:
+        """Lengthen a run with no budget whose steps so far were an older release's, and so say little."""
+        while self.is_open_ended and self.spent() > 0.5 and self.doublings < max(tuning.DOUBLINGS):
+            self.doublings += 1
+
     @property
     def steps(self) -> int | None:
         """The length of the run, if steps set its pace."""

@@ -48,6 +48,16 @@ def likely_at_once(workers: Any) -> int:
     return least_at_once(workers if isinstance(workers, Integral) else -1)
 
 
+def start_method() -> str:
+    """Return how processes start, and leave the user free to choose that later."""
+    return multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
+
+
+def can_start_processes() -> bool:
+    """A daemon may not, and the processes of a ``multiprocessing.Pool`` are daemons."""
+    return not multiprocessing.current_process().daemon
+
+
 @contextmanager
 def mapping(workers: Any, function: Callable[[Any], Any]) -> Iterator[Mapper]:
     """Give a function from items to their results, in order. Only a pool started here is shut down."""
@@ -59,9 +69,8 @@ def mapping(workers: Any, function: Callable[[Any], Any]) -> Iterator[Mapper]:
         yield partial(getattr(workers, "map", workers), function)
     else:
         # The function goes to each process once, and where processes are forked it need not be picklable.
-        pool = ProcessPoolExecutor(
-            None if workers == -1 else int(workers), initializer=_start, initargs=(function,)
-        )
+        count, starter = None if workers == -1 else int(workers), multiprocessing.get_context(start_method())
+        pool = ProcessPoolExecutor(count, starter, initializer=_start, initargs=(function,))
         try:
             yield partial(pool.map, _call)
         finally:
@@ -72,7 +81,8 @@ def mapping(workers: Any, function: Callable[[Any], Any]) -> Iterator[Mapper]:
 def own_process(function: Callable[[Any], Any]) -> Iterator[Callable[[Any], Any]]:
     """Give ``function`` as a call of one new process, which is killed at the end whatever it is doing."""
     ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.Process(target=_serve, args=(function, theirs), daemon=True)
+    starter: Any = multiprocessing.get_context(start_method())
+    process = starter.Process(target=_serve, args=(function, theirs), daemon=True)
     process.start()
     theirs.close()
 

@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._model.window import with_ranges
 from .._oracle.backends import Usage
 from .._runtime.checkpoint import Fields, restore_generator
 from .._runtime.pool import Solution
+from .._runtime.run import Status, Stop
 from .._settings import tuning
 from .._steps.context import Context
 from .._steps.heuristic import Heuristic, Turn
@@ -30,10 +32,7 @@ _MOST_IDLE_TURNS = 1000  # turns without a step, of which each new budget may ad
 class Search:
     """Knows no heuristic by name. It holds the turn under way; the heuristics hold their own state."""
 
-    def __init__(
-        self, context: Context, usage: Usage, rng: np.random.Generator, *, is_worker: bool = False
-    ) -> None:
-        self._is_worker = is_worker
+    def __init__(self, context: Context, usage: Usage, rng: np.random.Generator) -> None:
         self._run, self._clock, self._usage = context.run, context.clock, usage
         self._entropy = int(rng.integers(2**63))  # from which each turn's random stream is derived
         self._now: tuple[Heuristic, Turn] | None = None
@@ -44,7 +43,20 @@ class Search:
 
     def carry_out(self, note: Callable[[], None]) -> None:
         """Run to the end. ``note`` is called wherever the state could be saved."""
-        self.noise.conclude(lambda: self._take_turns(note), self._agents)
+        run = self._run
+        run.prove(run.tally.bound)  # a checkpoint may hold a proof already
+        try:
+            self.noise.conclude(lambda: self._take_turns(note), self._agents)
+        except Stop as stop:
+            is_proof = (
+                stop.status in (Status.FINISHED, Status.INFEASIBLE) and run.tally.bound >= run.tally.fun
+            )
+            if is_proof and (self._clock.steps is None or run.tally.nit < self._clock.steps):
+                # The step that brought it counts, so that a callback sees the answer even if it came at once.
+                run.tally.nit += 1
+                with suppress(Stop):
+                    run.report(1.0, oracle_calls=self._usage.calls.total())
+            raise
 
     def _take_turns(self, note: Callable[[], None]) -> None:
         while self._now or self._begin_turn():
@@ -217,6 +229,7 @@ class Search:
         if self._clock.is_open_ended and "doublings" in saved.entries:
             self._clock.doublings = saved.count("doublings", max(tuning.DOUBLINGS))
         if "scheduler" not in saved.entries:
+            self._clock.leave_room()
             self.statistics.note_best("checkpoint")
             self._pool_incumbent("checkpoint")
             return
@@ -250,7 +263,7 @@ class Search:
         self._now, self._run.lowest = (heuristic, turn), saved.number("lowest", most=math.inf)
 
     def _use(self, context: Context) -> None:
-        self.context, self.portfolio = context, make_portfolio(context, has_sampler=not self._is_worker)
+        self.context, self.portfolio = context, make_portfolio(context)
         self._has_polisher = any(heuristic.polishes for heuristic in self.portfolio)
         self._confirmations = most = max(heuristic.confirmations for heuristic in self.portfolio)
         steps = max(each.default_steps for each in self.portfolio if each.confirmations == most)

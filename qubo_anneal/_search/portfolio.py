@@ -62,12 +62,12 @@ HEURISTICS: list[type[Heuristic]] = [
 _ALWAYS_HONOURED = {"polish", "restarts", "population", "chain_length"}
 
 
-def make_portfolio(context: Context, *, has_sampler: bool = True) -> list[Heuristic]:
+def make_portfolio(context: Context) -> list[Heuristic]:
     """Return the heuristics that apply. Fallbacks are left out where another does all that they would."""
     options, most = context.options, context.capacity.most
     if options.dimension and options.dimension > most:
         raise ValueError(f"dimension={options.dimension} is too large for this sampler; use {most} or less")
-    able = [kind for kind in HEURISTICS if has_sampler or not kind.needs_sampler]
+    able = [kind for kind in HEURISTICS if not (context.is_worker and kind.needs_sampler)]
     kinds = [kind for kind in able if not kind.is_fallback and kind.applies(context)]
     if not any(kind.suffices(context) for kind in kinds):
         kinds += [kind for kind in able if kind.is_fallback and kind.applies(context)]

@@ -59,4 +59,4 @@ def _workers_search(
     started, model, usage = time.perf_counter() - elapsed, make_model(), Usage()
     run = new_run(model, Conditions(limits, started))
     oracle = Oracle(DescentBackend(), usage, options.reduction, run)
-    return Search(Context(model, options, run, oracle), usage, np.random.default_rng(seed), is_worker=True)
+    return Search(Context(model, options, run, oracle, is_worker=True), usage, np.random.default_rng(seed))

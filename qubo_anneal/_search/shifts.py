@@ -34,6 +34,7 @@ class Report:
     solutions: list[Solution]
     statistics: dict[str, dict[str, Any]]
     evaluations: float
+    bound: float
     is_last: bool
 
 
@@ -94,9 +95,8 @@ def work(shift: Shift) -> Report | None:
     except (Stop, OutOfTime):
         pass
     evaluations = run.tally.evaluations - worker.reported_evaluations
-    report = Report(
-        worker.exchange.news(shareable(search)), search.statistics.drained(), evaluations, is_last
-    )
+    news = worker.exchange.news(shareable(search))
+    report = Report(news, search.statistics.drained(), evaluations, run.tally.bound, is_last)
     if not is_last:
         worker.reported_evaluations, worker.rested_at = run.tally.evaluations, time.perf_counter()
         _IDLE.setdefault(shift.run_id, []).append(worker)

@@ -75,12 +75,12 @@ def _solve(
     if not isinstance(parameters, Mapping):
         raise TypeError(f"sampler_params must be a dict of the sampler's keywords, not {parameters!r}")
     run = new_run(model, conditions)
-    run.tally.bound = constant_value(model)
     if model.objective.functions is None and model.objective.squares is None:
         run.memory = memory_for(model.domain, run.limits.maxfun, model.objective.is_vectorized)
     usage = Usage()
     resumer = conditions.checkpoint and Resumer(conditions.checkpoint, run, usage, rng)
     saved = resumer and resumer.restore(model)
+    run.tally.bound = max(run.tally.bound, constant_value(model))
     backend = connection.backend(
         parameters, dimod.as_vartype(options.vartype), usage, run, conditions.qpu_share
     )

@@ -3,7 +3,6 @@
 The sampler stays here, so that one meter sees every job. Workers answer their own questions by descent.
 """
 
-import multiprocessing
 import threading
 import uuid
 from collections.abc import Callable, Iterator
@@ -16,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import warn_caller
-from .._runtime.pool import Solution
-from .._runtime.workers import likely_at_once, mapping, own_process
+from .._runtime.pool import SAME_VALUE, Solution
+from .._runtime.workers import can_start_processes, likely_at_once, mapping, own_process, start_method
 from .loop import Search
 from .shifts import Exchange, Opener, Report, Shift, release, shareable, work
 
@@ -26,6 +25,8 @@ _PARTING_SECONDS = 0.05  # that the run waits at its end for a user's pool to ha
 
 def team_size(workers: Any) -> int:
     """Return how many search beside the caller, which takes one core unless they are a cluster's."""
+    if isinstance(workers, Integral) and not can_start_processes():
+        return 0
     return likely_at_once(workers) - (not hasattr(workers, "nthreads"))
 
 
@@ -50,6 +51,9 @@ class Team:
             self._run.count(report.evaluations)
             self._search.statistics.add(report.statistics)
             self._search.adopt(self._exchange.news(report.solutions))
+            tally = self._run.tally
+            if tally.infeasibility or report.bound <= tally.fun + SAME_VALUE * abs(tally.fun):
+                self._run.prove(report.bound)  # Otherwise a point refutes it.
         self._solutions = shareable(self._search)
 
     @contextmanager
@@ -58,7 +62,7 @@ class Team:
     ) -> Iterator[None]:
         """``local`` opens a search in a forked process, and ``portable`` can be pickled for any other."""
         is_count = isinstance(workers, Integral)
-        is_forked = is_count and multiprocessing.get_start_method() == "fork"
+        is_forked = is_count and start_method() == "fork"
         count = team_size(workers)
         threads = []
         try:

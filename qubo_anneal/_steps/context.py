@@ -33,6 +33,7 @@ class Context:
     run: Run
     oracle: Oracle
     workers: Any = None
+    is_worker: bool = False  # of a shared search, and so without the sampler
     _parts: dict[Any, Any] = field(default_factory=dict, init=False)
 
     def part(self, make: Callable[["Context"], T]) -> T:

@@ -92,7 +92,7 @@ class Sweeps(Annealer):
 
     @classmethod
     def applies(cls, context: Context) -> bool:
-        is_served = traits.is_tightly_constrained(context) or is_qubo(context)
+        is_served = traits.is_tightly_constrained(context) or (is_qubo(context) and not context.is_worker)
         is_served = is_served or (context.model.soft is not None and traits.is_integer_program(context))
         return traits.is_general(context) and not is_served and context.part(_engine) is not None
 

@@ -60,12 +60,14 @@ def build_model(
     start = None if x0 is None else read_start(x0, _widest(domain, given))
     window = guessed(domain, start)
     with collector_paused():
-        conditions, row_name = read_constraints(constraints, given, domain, window)
+        conditions, wording = read_constraints(constraints, given, domain, window)
         if start is not None and domain.is_continuous:
             _check_linear_rows(start, conditions)
         function = make_objective(objective, given.labels, args=args, vectorized=vectorized, jac=jac)
         function = function.negated() if maximize else function
-    statement = Statement(function, domain, conditions.copy(), row_name)
+    statement = Statement(
+        function, domain, conditions.copy(), wording.row_name, strict_rows=wording.strict_rows
+    )
     model = Model(
         function,
         given.labels,

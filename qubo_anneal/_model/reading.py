@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .bounds import Box
 from .callables import FunctionRows
 from .constraints import Constraints
 from .domain import Domain
+from .statement import StrictRow
 
 if TYPE_CHECKING:
     from .._objectives.tree import Node
@@ -30,13 +32,15 @@ _LONGEST_NAME = 60
 _TYPES = {"eq": (0.0, 0.0), "ineq": (0.0, np.inf)}
 
 
-def read_constraints(
-    given: Any, box: Box, domain: Domain, window: Domain
-) -> tuple[Constraints, Callable[[int], str]]:
-    """Read one constraint or several: SciPy's classes and dicts, sympy relations and strings.
+class Wording(NamedTuple):
+    """What the rows do not show of how they were written."""
 
-    The function that is returned names a row as the user would.
-    """
+    row_name: Callable[[int], str]
+    strict_rows: dict[int, StrictRow]
+
+
+def read_constraints(given: Any, box: Box, domain: Domain, window: Domain) -> tuple[Constraints, Wording]:
+    """Read one constraint or several: SciPy's classes and dicts, sympy relations and strings."""
     is_several = np.iterable(given) and not isinstance(given, str | Mapping)
     collector = _Collector(box, window)
     for position, item in enumerate(given if is_several else [] if given is None else [given]):
@@ -45,7 +49,7 @@ def read_constraints(
             collector.add(item)
         except ValueError as error:
             raise ValueError(f"constraints[{position}]: {error}") from None
-    return collector.constraints(domain), collector.row_name
+    return collector.constraints(domain), Wording(collector.row_name, collector.strict_rows())
 
 
 def check_nonzeros(count: int) -> None:
@@ -60,6 +64,7 @@ class _Block(NamedTuple):
     rows: Any
     limits: Any  # (side, row)
     position: int  # among the user's constraints
+    strict: StrictRow | None = None
 
 
 class _Collector:
@@ -110,6 +115,14 @@ class _Collector:
         if is_symbolic(item) and len(text := str(item)) <= _LONGEST_NAME:
             return repr(text)
         return f"row {row} of {name}" if count > 1 else name
+
+    def strict_rows(self) -> dict[int, StrictRow]:
+        found, row = {}, 0
+        for block in (*self._linear, *self._algebraic):
+            if block.strict is not None:
+                found[row] = block.strict
+            row += len(block.limits[0])
+        return found
 
     def add(self, item: Any) -> None:
         self._items.append(item)
@@ -170,19 +183,31 @@ class _Collector:
 
     def _add_comparison(self, difference: Node, sign: str) -> None:
         from .._objectives.decompose import linear_form
-        from .strict import closed
+        from .strict import closed, magnification
 
+        factor = 1.0
         if sign in _SIGNS:
             lower, upper = _SIGNS[sign]
         else:
-            difference, lower, upper = closed(difference, sign, self._window.is_integer)
+            is_whole, is_discrete = self._whole_and_discrete
+            factor = magnification(difference, is_discrete)
+            difference, lower, upper = closed(difference.times(factor), sign, is_whole, is_discrete)
         if form := linear_form(difference):
             coefficients, constant = form
             self._count(len(coefficients))
             entries = list(coefficients.values()), list(coefficients), [len(coefficients)]
-            self._linear.append(self._block(entries, [[lower - constant], [upper - constant]]))
+            kind, block = self._linear, self._block(entries, [[lower - constant], [upper - constant]])
         else:
-            self._algebraic.append(self._block(difference, [[lower], [upper]]))
+            kind, block, constant = self._algebraic, self._block(difference, [[lower], [upper]]), 0.0
+        kind.append(block._replace(strict=StrictRow(-constant, factor)) if sign in ("<", ">") else block)
+
+    @cached_property
+    def _whole_and_discrete(self) -> tuple[Bools, Bools]:
+        """Mark the variables whose values are whole, and those whose values stand apart, as a Choice's do."""
+        is_whole, is_discrete = self._window.is_integer.copy(), self._window.is_integer.copy()
+        for place, choice in self._box.choices.items():
+            is_whole[place], is_discrete[place] = not (np.array(choice.values, float) % 1).any(), True
+        return is_whole, is_discrete
 
     def _block(self, rows: Any, limits: Any) -> _Block:
         return _Block(rows, limits, len(self._items) - 1)

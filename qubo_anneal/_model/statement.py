@@ -1,8 +1,8 @@
 """The model as the user stated it, which presolve and the search never touch. It judges every result."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,13 @@ _MOST_NAMED = 3
 _SET_TOLERANCE = 1e-6  # of a member that must be zero; the rows that hold it there are tighter
 
 
+class StrictRow(NamedTuple):
+    """A row that was written with ``<`` or ``>``."""
+
+    limit: float  # which it excludes
+    factor: float  # by which the row and that limit were multiplied
+
+
 @dataclass(frozen=True, eq=False)
 class Statement:
     """Its methods take a point as a result shows it: in the user's variables, with spins as spins."""
@@ -27,6 +34,7 @@ class Statement:
     algebra: AlgebraicModel | None = None  # of a file or a CQM
     is_file: bool = False
     cardinality: Any = None
+    strict_rows: Mapping[int, StrictRow] = field(default_factory=dict)
 
     @property
     def size(self) -> int:

@@ -15,16 +15,25 @@ _LARGEST_DENOMINATOR = 10**6
 # Where the values have no common step, two count as equal if they are this close: ten times the tolerance.
 _MARGIN, _RELATIVE_MARGIN = 1e-8, 1e-12
 _LEAST_STEP = 1e-6  # a smaller one could be lost in the tolerance of a large model
+_TINY = 1e-3
+_LARGEST_SQUARED = 1e6  # steps; the square of a larger constant would lose a step in its rounding
 _WHOLE_VALUED = {"floor", "ceiling", "sign", *COMPARISONS}
 _CHOOSING = {"Abs", "Max", "Min"}  # the value is one of the arguments, up to its sign
 
 
-def closed(difference: Node, sign: str, is_integer: Bools) -> tuple[Node, float, float]:
+def magnification(difference: Node, is_discrete: Bools) -> float:
+    """Return a power of two that brings a row in tiny units, whose steps a margin would hide, near to 1."""
+    largest = _largest_factor(_terms(difference))
+    is_tiny = 1e-100 < largest < _TINY and is_discrete[variables_of(difference)].all()
+    return 2.0 ** -math.frexp(largest)[1] if is_tiny else 1.0
+
+
+def closed(difference: Node, sign: str, is_integer: Bools, is_discrete: Bools) -> tuple[Node, float, float]:
     """Return a function and its limits that say ``difference < 0``, ``> 0`` or ``!= 0``.
 
     With a real variable a strict inequality is read as the closed one, since it has no best point.
     """
-    below, above = _nearest_values(difference, is_integer)
+    below, above = _nearest_values(difference, is_integer, is_discrete)
     if sign == "<":
         return difference, -math.inf, below
     if sign == ">":
@@ -32,21 +41,21 @@ def closed(difference: Node, sign: str, is_integer: Bools) -> tuple[Node, float,
     if not above:
         raise ValueError("!= cannot be a constraint on real variables; use <=, >= or ==, or set integrality")
     gap = min(-below, above)
-    if linear_form(difference) and gap > 1e-3:  # the search for integers takes quadratic rows whole
+    # The search for integers takes quadratic rows whole.
+    if (form := linear_form(difference)) and gap > 1e-3 and abs(form[1]) < _LARGEST_SQUARED * gap:
         return tree.power(difference, tree.number(2.0)), gap**2, math.inf
     return tree.apply(ABSOLUTE, difference), gap, math.inf
 
 
-def _nearest_values(difference: Node, is_integer: Bools) -> tuple[float, float]:
+def _nearest_values(difference: Node, is_integer: Bools, is_discrete: Bools) -> tuple[float, float]:
     """Return limits on the negative and on the positive values that the difference takes."""
     terms = _terms(difference)
     constant = sum(node.scale for node in terms if node.is_number)
     step = _common([_step(node, is_integer) for node in terms if not node.is_number])
-    margin = max(_MARGIN, _RELATIVE_MARGIN * abs(constant))
+    margin = max(_MARGIN, _RELATIVE_MARGIN * max(abs(constant), _largest_factor(terms)))
     if not math.isfinite(constant):
         return 0.0, 0.0
     if step:
-        step = Fraction(1, step.denominator)  # so that whole coefficients move the limit by 1, as one expects
         count = Fraction(constant) / step
         if math.isclose(count, round(count), rel_tol=1e-15):
             count = Fraction(round(count))
@@ -56,7 +65,11 @@ def _nearest_values(difference: Node, is_integer: Bools) -> tuple[float, float]:
         )
         if min(-below, above) >= _LEAST_STEP:
             return below, above
-    return (-margin, margin) if is_integer[variables_of(difference)].all() else (0.0, 0.0)
+    return (-margin, margin) if is_discrete[variables_of(difference)].all() else (0.0, 0.0)
+
+
+def _largest_factor(terms: list[Node]) -> float:
+    return max((abs(node.scale) for node in terms if not node.is_number), default=0.0)
 
 
 def _terms(node: Node) -> list[Node]:

@@ -111,7 +111,7 @@ class Resumer:
 
     def close(self, search: Search, status: int, message: str) -> None:
         """Save at the end. A run that came to its own end goes no further unless its budget changes."""
-        has_ended = status not in CUT_SHORT
+        has_ended = status not in CUT_SHORT or self._ending == (status, message)
         if has_ended and not self._ending and self._run.tally.x is not None:
             search.end_turn()  # it may have ended within a step, so a larger budget starts the next turn
             self.note(search)

@@ -84,9 +84,9 @@ def test_another_objective_or_constraint_is_noticed(read, tmp_path):
             qa.minimize(model, checkpoint=copied(case, tmp_path), maxiter=40, rng=3, **CASES[case][1])
 
 
-def test_a_run_on_a_scrambled_objective_keeps_its_point_and_begins_again(read, tmp_path):
+def test_a_run_on_a_scrambled_objective_keeps_its_point_and_its_steps(read, tmp_path):
     seen, path = [], copied("scrambled", tmp_path)
     with pytest.warns(UserWarning, match="Its best point is kept"):
         result = qa.minimize(read(SCRAMBLED, ".lp"), checkpoint=path, maxiter=40, rng=3, callback=seen.append)
-    assert result.history[0][1:] == (approx(9), "checkpoint") and seen[0].nit == 1
+    assert result.history[0][1:] == (approx(9), "checkpoint") and seen[0].nit == 6
     assert result.fun == approx(4.5)  # at n = 4 and x = 1

@@ -66,6 +66,12 @@ def test_a_row_of_integers_holds_exactly(limit, read):
         ("a != b + 0.5", lambda a, b: True),
         ("a*b != 1", lambda a, b: a * b != 1),
         ("log(a) != log(b)", lambda a, b: a != b),
+        ("1e-9*a*b > 16e-9", lambda a, b: a * b > 16),
+        ("1e-12*a > 3e-12", lambda a, b: a > 3),
+        ("1e-9*sqrt(a) > 2e-9", lambda a, b: a > 4),
+        ("1e15*a*b > 16e15", lambda a, b: a * b > 16),
+        ("1e17*a > 3e17", lambda a, b: a > 3),
+        ("1e12*sqrt(a) > 1e12*b", lambda a, b: a > b * b),
     ],
 )
 def test_strict_relations_among_integers(relation, holds):
@@ -73,6 +79,21 @@ def test_strict_relations_among_integers(relation, holds):
     bounds = dict.fromkeys("ab", (1, 9))
     result = qa.minimize("a + b", bounds, constraints=relation, integrality=1, maxiter=15, rng=0)
     assert result.success and holds(*result.x) and result.fun == best
+
+
+def test_not_equal_tells_large_integers_apart():
+    bounds, relation = {"a": (10**9, 10**9 + 5)}, "a != 1000000000"
+    result = qa.minimize("a", bounds, constraints=relation, integrality=1, maxiter=15, rng=0)
+    assert (result.success, result.fun) == (True, 10**9 + 1)
+
+
+@pytest.mark.parametrize(
+    ("values", "relation", "best"),
+    [([1, 2, 4, 8], "a > 2", 4), ([0.1, 0.2, 0.4], "a > 0.2", 0.4), ([0.5, 2, 3], "a != 0.5", 2)],
+)
+def test_strict_relations_among_choices(values, relation, best):
+    result = qa.minimize("a", {"a": qa.Choice(values)}, constraints=relation, maxiter=15, rng=0)
+    assert (result.success, result.fun) == (True, best)
 
 
 def test_among_reals_a_strict_inequality_is_closed_and_not_equal_is_refused():

@@ -26,6 +26,7 @@ DEMO = ROOT / "examples" / "demo.py"
 EXAMPLES = sorted({*(ROOT / "examples").glob("*.py")} - {DEMO})
 # What each example must print: a known optimum, or the truth that made its data.
 EXPECTED = {
+    "encode": r"best worth 662\n$",
     "black_box": r"cost 3\.216\ntuned .* cost 1\.0\d+, after 2000 simulations",
     "compare": r"neal: (better than|no clear difference from) none .*\nsa: ",
     "curve_fit": r"found \[ *(0\.9|1\.0)\d* +(6\.9|7\.0)\d* +0\.[56]\d* +2(2\.9|3\.0)",

@@ -18,6 +18,9 @@ from .stand_in import STALL_SECONDS
 from .stand_in_solvers import Solver
 
 REVERSE = [[0, 1], [5, 0.5], [15, 0.5], [20, 1]]
+# Fields decide many steps without a job, so no number of steps is sure to bring a second one. A run that has
+# only a cap goes on until that is spent. This one pays for a job on a Pegasus solver and one on a Zephyr.
+FEW_JOBS = 0.07
 STACKS = {
     "bare": DWaveSampler,
     "clique": DWaveCliqueSampler,
@@ -92,8 +95,9 @@ def test_a_run_goes_on_when_the_working_graph_changes(serve, glass, monkeypatch,
     monkeypatch.setenv("DWAVE_CACHE_ENABLED", "true")
     monkeypatch.setenv("DWAVE_CACHE_HOME", str(tmp_path))
     lose = _after_the_first_job(service, lambda: solver.lose_qubits(int(service.jobs[0].qubits[0])))
-    with qa.HypercubeSampler("qpu" if stack == "qpu" else STACKS[stack](), population=1) as sampler:
-        info = sampler.sample(glass.objective, glass.bounds, maxiter=6, callback=lose, seed=0).info
+    child = "qpu" if stack == "qpu" else STACKS[stack]()
+    with qa.HypercubeSampler(child, population=1, qpu_seconds=FEW_JOBS) as sampler:
+        info = sampler.sample(glass.objective, glass.bounds, callback=lose, seed=0).info
         sampler.child.close()
     assert info["statuses"] == [Status.FINISHED] and len(service.rejections) == 1 and len(service.jobs) > 1
     assert info["qpu"][0]["graph_id"] == solver.graph_id != Solver().graph_id
@@ -103,7 +107,7 @@ def test_a_graph_that_the_configuration_pins_is_not_left(serve, glass, monkeypat
     service = serve(solver := Solver(), sweeps=5)
     monkeypatch.setenv("DWAVE_API_SOLVER", f"{solver.name};graph_id={solver.graph_id}")
     lose = _after_the_first_job(service, lambda: solver.lose_qubits(int(solver.qubits[0])))
-    result = glass.minimize(population=1, maxiter=6, callback=lose)
+    result = glass.minimize(population=1, qpu_seconds=FEW_JOBS, callback=lose)
     assert not result.success and "no such working graph" in result.message
 
 
@@ -117,7 +121,7 @@ def test_failover_works_under_any_composite(serve, glass, stack, is_withdrawn):
         lambda: service.solvers.pop(first.name) if is_withdrawn else setattr(first, "is_online", False),
     )
     with STACKS[stack](failover=True) as sampler:
-        result = glass.minimize(sampler, population=1, maxiter=5, callback=leave)
+        result = glass.minimize(sampler, population=1, qpu_seconds=FEW_JOBS, callback=leave)
     assert result.success and result.qpu["solver"] == service.jobs[-1].solver == second.name
 
 
@@ -126,7 +130,7 @@ def test_without_failover_a_users_sampler_stays_with_its_solver(serve, glass):
     service = serve(first, Solver("zephyr", 2), sweeps=5)
     withdraw = _after_the_first_job(service, lambda: service.solvers.pop(first.name))
     with STACKS["embedding"]() as sampler:
-        result = glass.minimize(sampler, population=1, maxiter=5, callback=withdraw)
+        result = glass.minimize(sampler, population=1, qpu_seconds=FEW_JOBS, callback=withdraw)
     assert not result.success and {job.solver for job in service.jobs} == {first.name}
 
 

@@ -44,7 +44,7 @@ def _sample_on_qpu(bqm: Any, qpu_seconds: float, num_reads: int) -> Any:
     from .._qpu.billing.meter import MeteredComposite
     from .._qpu.chip import Chip
     from .._qpu.embedding.embedder import embedding_of
-    from .._qpu.faults import Kind, diagnose
+    from .._qpu.faults import FaultKind, diagnose
 
     spins = bqm.change_vartype("SPIN", inplace=False)
     with closing(Connection("qpu")) as connection:
@@ -57,7 +57,7 @@ def _sample_on_qpu(bqm: Any, qpu_seconds: float, num_reads: int) -> Any:
         except MeteredComposite.CapSpent as error:
             raise ValueError(f"{error}; lower --num-reads, or raise --qpu-seconds") from None
         except Exception as error:
-            if (fault := diagnose(error)).kind is not Kind.FOREIGN:
+            if (fault := diagnose(error)).kind is not FaultKind.FOREIGN:
                 raise ConnectionError(f"the QPU gave no answer: {fault.reason}") from None
             if "no embedding found" in str(error):
                 raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._model.model import Model
-from .._objectives.derivatives import Expansion, Pattern, distinct_entries
+from .._objectives.derivatives import Pattern, PointDerivatives, distinct_entries
 from .._objectives.differences import differences
 from .._objectives.quadratic import QuadraticObjective
 from .._runtime.run import Run
@@ -24,7 +24,7 @@ class Evaluator:
         self._objective = functions.derivatives if functions else None
         self._rows = rows.derivatives if len(rows) else None
         self._point: Floats = np.full(model.size, np.nan)
-        self._expansions: list[Expansion | None] = []
+        self._expansions: list[PointDerivatives | None] = []
         self._value, self._product = np.nan, np.empty(0)
 
     @cached_property

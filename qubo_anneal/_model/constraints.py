@@ -21,7 +21,7 @@ from .callables import FunctionRows, Prober
 from .domain import Domain
 
 if TYPE_CHECKING:
-    from .._objectives.derivatives import Expansion
+    from .._objectives.derivatives import PointDerivatives
     from .._objectives.tree import Node
 
 _ROUNDING = 1e-14  # of the size of the terms that a row adds up
@@ -100,7 +100,7 @@ class Constraints:
         rows, cols = np.hstack(parts).astype(int)
         return rows, cols
 
-    def slopes(self, point: Floats, known: Expansion | None = None) -> Floats:
+    def slopes(self, point: Floats, known: PointDerivatives | None = None) -> Floats:
         """Return the Jacobian's entries, as ``pattern`` lists them."""
         exact = [(known or self.algebraic.derivatives.at(point)).jacobian] if len(self.algebraic) else []
         return np.concatenate([self.matrix.data, *exact, *(prober.slopes(point) for prober in self.probers)])

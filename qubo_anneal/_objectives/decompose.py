@@ -35,7 +35,7 @@ class _Term:
 
 def decompose(roots: Sequence[Node], num_variables: int) -> TermGraph:
     """Return a graph with one output for each of ``roots``."""
-    builder = _Builder(num_variables)
+    builder = _GraphBuilder(num_variables)
     try:
         outputs = [builder.add_sum(root) for root in roots]
     except RecursionError:
@@ -59,7 +59,7 @@ def linear_form(root: Node) -> tuple[dict[int, float], float] | None:
     return coefficients, constant
 
 
-class _Builder:
+class _GraphBuilder:
     def __init__(self, num_variables: int) -> None:
         self.constants = [0.0] * num_variables
         self.terms: dict[tuple[int, tuple[Token, ...]], list[tuple[list[int], list[float], int]]] = {}

@@ -93,8 +93,8 @@ class Derivatives:
         self.jacobian_pattern: Pattern = rows, self._cols[self.output_slopes]
         self.num_slopes = len(self._cols)
 
-    def at(self, point: Floats) -> "Expansion":
-        return Expansion(self, point)
+    def at(self, point: Floats) -> "PointDerivatives":
+        return PointDerivatives(self, point)
 
     @property
     def hessian_pattern(self) -> Pattern | None:
@@ -121,7 +121,7 @@ class Derivatives:
         return _Curvature(outputs, local, left, right, factors, targets, pattern)
 
 
-class Expansion:
+class PointDerivatives:
     """A graph's outputs at one point, and their derivatives there as they are asked for."""
 
     def __init__(self, derivatives: Derivatives, point: Floats) -> None:

@@ -66,7 +66,7 @@ def open_qpu(deadline: float = float("inf"), configuration: Mapping[str, Any] | 
             if not isinstance(error, Exception):
                 raise
             fault = faults.diagnose(error)
-        if not fault.is_transient or fault.kind is faults.Kind.NO_SOLVER:
+        if not fault.is_transient or fault.kind is faults.FaultKind.NO_SOLVER:
             raise ValueError(f"cannot use the QPU: {fault.reason}")
         if time.perf_counter() + pause >= deadline:
             break

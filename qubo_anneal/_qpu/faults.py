@@ -13,7 +13,7 @@ _QUOTA = re.compile("insufficient remaining solver access time|quota", re.IGNORE
 _PASSING = re.compile("internal|too many requests|rate limit|try again|unavailable", re.IGNORECASE)
 
 
-class Kind(Enum):
+class FaultKind(Enum):
     BUSY = auto()  # refused or failed for now
     LOST = auto()  # no word of the job came back
     OFFLINE = auto()
@@ -25,13 +25,13 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Fault:
-    kind: Kind
+    kind: FaultKind
     reason: str
     may_have_run: bool = False
 
     @property
     def is_transient(self) -> bool:
-        return self.kind in (Kind.BUSY, Kind.LOST, Kind.OFFLINE, Kind.NO_SOLVER)
+        return self.kind in (FaultKind.BUSY, FaultKind.LOST, FaultKind.OFFLINE, FaultKind.NO_SOLVER)
 
 
 def diagnose(error: BaseException, *, was_accepted: bool = False) -> Fault:
@@ -47,25 +47,31 @@ def diagnose(error: BaseException, *, was_accepted: bool = False) -> Fault:
     code = getattr(error, "error_code", None) or 0
     if isinstance(error, api.ResourceAuthenticationError):
         reason = "D-Wave's service rejected the API token; renew it with `dwave setup --auth`"
-        return Fault(Kind.TOKEN, f"{reason}, or correct DWAVE_API_TOKEN", was_accepted)
+        return Fault(FaultKind.TOKEN, f"{reason}, or correct DWAVE_API_TOKEN", was_accepted)
     if isinstance(error, cloud.SolverError) and _QUOTA.search(str(error)):
-        return Fault(Kind.REFUSED, f"the account's QPU quota is exhausted ({text})")
+        return Fault(FaultKind.REFUSED, f"the account's QPU quota is exhausted ({text})")
     if isinstance(error, cloud.SolverNotFoundError):
-        return Fault(Kind.NO_SOLVER, f"no QPU that is online matches Ocean's configuration ({text})")
+        return Fault(FaultKind.NO_SOLVER, f"no QPU that is online matches Ocean's configuration ({text})")
     if isinstance(error, cloud.SolverOfflineError):
-        return Fault(Kind.OFFLINE, f"the solver is offline ({text})")
+        return Fault(FaultKind.OFFLINE, f"the solver is offline ({text})")
     if isinstance(error, cloud.SolverFailureError):
-        return Fault(Kind.BUSY if _PASSING.search(str(error)) else Kind.REFUSED, f"the job failed ({text})")
+        return Fault(
+            FaultKind.BUSY if _PASSING.search(str(error)) else FaultKind.REFUSED, f"the job failed ({text})"
+        )
     if isinstance(error, cloud.CanceledFutureError):
-        return Fault(Kind.REFUSED, "the job was cancelled")
+        return Fault(FaultKind.REFUSED, "the job was cancelled")
     if isinstance(error, cloud.ProblemUploadError):
-        return Fault(Kind.BUSY, f"the model could not be uploaded ({text})")
+        return Fault(FaultKind.BUSY, f"the model could not be uploaded ({text})")
     if code == 429:
-        return Fault(Kind.BUSY, f"HTTP 429 ({text})", was_accepted)
+        return Fault(FaultKind.BUSY, f"HTTP 429 ({text})", was_accepted)
     if 400 <= code < 500 and code != 408:
-        return Fault(Kind.REFUSED, f"the service refused the request with HTTP {code} ({text})", was_accepted)
+        return Fault(
+            FaultKind.REFUSED, f"the service refused the request with HTTP {code} ({text})", was_accepted
+        )
     if isinstance(error, cloud.PollingTimeout | TimeoutError):
-        return Fault(Kind.LOST, f"the job is stuck ({text})", True)
+        return Fault(FaultKind.LOST, f"the job is stuck ({text})", True)
     if isinstance(error, RequestException | ConnectionError) and not isinstance(error, ValueError):
-        return Fault(Kind.LOST, f"HTTP {code} ({text})" if code else f"the connection failed ({text})", True)
-    return Fault(Kind.FOREIGN, text, was_accepted)
+        return Fault(
+            FaultKind.LOST, f"HTTP {code} ({text})" if code else f"the connection failed ({text})", True
+        )
+    return Fault(FaultKind.FOREIGN, text, was_accepted)

@@ -10,7 +10,7 @@ from .._objectives.functions import Functions
 from .._objectives.terms import TermGroup
 from .._types import Floats, Ints
 from .grid import Code, Grid, basis
-from .terms import Block, Terms
+from .terms import TermBlock, Terms
 
 _ROUNDING = 2e-15  # of a table's largest entry, for each of its axes
 _FEWER_LEVELS = "use fewer levels"
@@ -26,7 +26,7 @@ def add_quadratic(terms: Terms, grid: Grid, functions: Functions, first_row: int
     terms.constants[first_row : first_row + len(functions)] += functions.constants
     add_linear(terms, grid, functions.linear, first_row)
     rows, first, second, factors = functions.products
-    products = Block(first_row + rows, np.column_stack([first, second]), factors)
+    products = TermBlock(first_row + rows, np.column_stack([first, second]), factors)
     # Where only valid states count, a square needs no coupling.
     if (is_tabled := (first == second) & grid.is_guarded[first]).any():
         squares, products = (products.take(np.flatnonzero(marks)) for marks in (is_tabled, ~is_tabled))

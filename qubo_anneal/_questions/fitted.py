@@ -19,7 +19,7 @@ from .._surrogates.sampled import UsersSurrogate
 from .._types import Bools, Floats, Ints
 from .exact import finite
 from .grid import Grid, basis
-from .terms import Block, Terms, TooLarge, ragged
+from .terms import TermBlock, Terms, TooLarge, ragged
 
 MOST_CALLS = 2_000_000  # of a Python function, for one question
 MOST_FITTED = 3000  # coefficients, for least squares
@@ -125,7 +125,7 @@ def _by_probes(
     axes: list[_Axis],
     is_linked: Bools,
     degree: int,
-) -> list[Block]:
+) -> list[TermBlock]:
     """Return the surrogate in the axes' functions, from every joint move of up to ``degree`` variables."""
     owners = np.repeat(np.arange(len(axes)), [len(axis.nodes) for axis in axes])
     nodes = np.concatenate([axis.nodes for axis in axes])
@@ -151,7 +151,7 @@ def _by_probes(
                 places = firsts[size - 1] + np.searchsorted(keys, _keys(joint[:, slots], len(nodes)))
                 changes += (-1) ** (order - size) * values[places]
         probes, rows = np.nonzero(np.abs(changes) > 2**order * noise)
-        block = Block(rows, joint[probes], changes[probes, rows])
+        block = TermBlock(rows, joint[probes], changes[probes, rows])
         terms.reserve(block.count_after(weights) / 4, "the surrogate", _REMEDY)
         block = block.substituted(weights)
         block = block.take(np.flatnonzero(orders[block.factors].sum(axis=1) <= degree))
@@ -161,7 +161,7 @@ def _by_probes(
 
 def _by_least_squares(
     grid: Grid, source: Opaque, variables: Ints, axes: list[_Axis], is_linked: Bools, degree: int
-) -> list[Block]:
+) -> list[TermBlock]:
     """Return the polynomial that best fits random points of the grid, two for each coefficient."""
     owners = np.repeat(np.arange(len(axes)), [len(axis.orders) for axis in axes])
     orders = np.concatenate([axis.orders for axis in axes])
@@ -177,7 +177,7 @@ def _by_least_squares(
     blocks = []
     for some, fit in zip(products, np.split(fits, np.cumsum(list(map(len, products)))[:-1]), strict=True):
         kept, rows = np.nonzero(np.abs(fit) > 1e-13 * np.abs(fits).max(axis=0))
-        blocks.append(Block(rows, some[kept], fit[kept, rows]))
+        blocks.append(TermBlock(rows, some[kept], fit[kept, rows]))
     return blocks
 
 
@@ -186,11 +186,11 @@ def _add_users(
 ) -> None:
     """A user's surrogate sees the bits as the edges of a cube, and is right only up to a constant."""
 
-    class Merit:
+    class OpaqueMerit:
         evaluate = staticmethod(lambda points: source.evaluate(np.clip(points, *grid.ends))[:, 0])
 
     cubes = DenseCubes(grid.origin[None], grid.matrix[:, :-1].T.toarray()[None], is_centred=True)
-    fit = UsersSurrogate(surrogate).fit(cubes, Merit, np.random.default_rng(0))  # type: ignore[arg-type]
+    fit = UsersSurrogate(surrogate).fit(cubes, OpaqueMerit, np.random.default_rng(0))  # type: ignore[arg-type]
     ends = np.cumsum(list(map(len, fit.monomials.blocks)))[:-1]
     for factors, coefficients in zip(fit.monomials.blocks, np.split(fit.coefficients[0], ends), strict=True):
         terms.add(source.rows[0], factors, coefficients)

@@ -20,17 +20,17 @@ class TooLarge(ValueError):
         self.excess = excess
 
 
-class Block(NamedTuple):
+class TermBlock(NamedTuple):
     """Term t adds ``coefficients[t]`` times the product of ``factors[t]`` to the polynomial ``rows[t]``."""
 
     rows: Ints
     factors: Ints  # (term, factor)
     coefficients: Floats
 
-    def take(self, terms: Ints) -> "Block":
-        return Block(self.rows[terms], self.factors.take(terms, axis=0), self.coefficients[terms])
+    def take(self, terms: Ints) -> "TermBlock":
+        return TermBlock(self.rows[terms], self.factors.take(terms, axis=0), self.coefficients[terms])
 
-    def substituted(self, matrix: sparse.csr_array) -> "Block":
+    def substituted(self, matrix: sparse.csr_array) -> "TermBlock":
         """Replace each factor by the sum that its row of ``matrix`` stands for, and multiply out."""
         block, lengths = self, np.diff(matrix.indptr)
         for column in range(self.factors.shape[1]):
@@ -46,7 +46,7 @@ class Block(NamedTuple):
         """Return how many terms ``substituted`` would make."""
         return float(np.diff(matrix.indptr).astype(float)[self.factors].prod(axis=1).sum())
 
-    def merged(self) -> "Block":
+    def merged(self) -> "TermBlock":
         """Add up the terms that have the same row and the same factors in the same order."""
         order = np.lexsort((*self.factors.T[::-1], self.rows))
         rows, factors, coefficients = self.take(order)
@@ -54,7 +54,7 @@ class Block(NamedTuple):
         is_first[1:] = (rows[1:] != rows[:-1]) | (factors[1:] != factors[:-1]).any(axis=1)
         homes = np.cumsum(is_first) - 1
         sums = _rounded(np.bincount(homes, coefficients), np.bincount(homes, np.abs(coefficients)))
-        return Block(rows[is_first], factors[is_first], sums)
+        return TermBlock(rows[is_first], factors[is_first], sums)
 
 
 class Terms:
@@ -63,7 +63,7 @@ class Terms:
     def __init__(self, count: int, size: int, limit: float = MOST_TERMS) -> None:
         self.size, self.constants = size, np.zeros(count)
         self.senses = np.ones(count)  # -1 for a polynomial whose low values are the bad ones
-        self._blocks: dict[int, list[Block]] = defaultdict(list)  # by degree
+        self._blocks: dict[int, list[TermBlock]] = defaultdict(list)  # by degree
         self._limit, self._reserved = limit, 0.0
 
     def __len__(self) -> int:
@@ -107,15 +107,15 @@ class Terms:
         degrees[coefficients == 0] = 0
         self.constants += np.bincount(rows[degrees == 0], coefficients[degrees == 0], len(self))
         for degree in range(1, degrees.max() + 1):
-            block, is_kept = Block(rows, factors[:, :degree], coefficients), degrees == degree
+            block, is_kept = TermBlock(rows, factors[:, :degree], coefficients), degrees == degree
             if is_kept.any():
                 self._blocks[degree].append(block if is_kept.all() else block.take(np.flatnonzero(is_kept)))
 
-    def blocks(self, least_degree: int = 1) -> list[Block]:
+    def blocks(self, least_degree: int = 1) -> list[TermBlock]:
         """Return one block for each degree that occurs, in order. Its terms may repeat."""
         for degree, blocks in self._blocks.items():
             if len(blocks) > 1:
-                self._blocks[degree] = [Block(*map(np.concatenate, zip(*blocks, strict=True)))]
+                self._blocks[degree] = [TermBlock(*map(np.concatenate, zip(*blocks, strict=True)))]
         return [self._blocks[degree][0] for degree in sorted(self._blocks) if degree >= least_degree]
 
     def tangents(self, bits: Floats) -> tuple[Floats, sparse.csr_array]:
@@ -209,8 +209,8 @@ def ragged(lengths: Ints) -> tuple[Ints, Ints]:
     return owners, np.arange(len(owners)) - (np.cumsum(lengths) - lengths)[owners]
 
 
-def _merged_pairs(block: Block, size: int) -> tuple[Ints, Floats]:
-    """Do as ``Block.merged`` for one polynomial's pairs, without a full sort."""
+def _merged_pairs(block: TermBlock, size: int) -> tuple[Ints, Floats]:
+    """Do as ``TermBlock.merged`` for one polynomial's pairs, without a full sort."""
     _, factors, coefficients = block
     if size**2 <= 4 * len(coefficients):
         keys = factors[:, 0] * size + factors[:, 1]

@@ -18,7 +18,7 @@ _FAMILIES = {
 
 
 @dataclass(frozen=True)
-class Expansion:
+class QuadratureRule:
     """``weights @ values`` at ``nodes`` gives the coefficient of each of ``products`` of coordinates."""
 
     nodes: Floats
@@ -32,7 +32,7 @@ def products_up_to(dimension: int, degree: int) -> list[tuple[int, ...]]:
 
 
 @lru_cache(maxsize=64)
-def expansion(family: str, dimension: int, degree: int) -> Expansion:
+def expansion(family: str, dimension: int, degree: int) -> QuadratureRule:
     """Return the series of total ``degree`` by Gauss quadrature, exact for polynomials of that degree.
 
     A full grid has (degree + 1)^dimension nodes. So grids are laid on at most ``degree`` axes at a time,
@@ -55,7 +55,7 @@ def expansion(family: str, dimension: int, degree: int) -> Expansion:
                 point = np.zeros(dimension)
                 point[list(axes)] = node
                 columns[tuple(point)][rows] += repeats * column
-    return Expansion(np.array(list(columns)), products, np.array(list(columns.values())).T)
+    return QuadratureRule(np.array(list(columns)), products, np.array(list(columns.values())).T)
 
 
 def _full_grid(family: str, dimension: int, degree: int) -> tuple[Floats, list[tuple[int, ...]], Floats]:

@@ -49,7 +49,7 @@ def test_a_wrong_answer_from_the_solver_is_not_believed(monkeypatch, flag, wrong
     monkeypatch.setattr(convex.daqp, "solve", lying)
     senses = np.array([0, 0, convex.EQUALITY], np.intc)
     limits = np.ones(3), np.array([0.0, 0, 1])
-    program = convex.Program(np.diag([1.0, 3.0]), np.zeros(2), np.ones((1, 2)), *limits, senses)
+    program = convex.QuadraticProgram(np.diag([1.0, 3.0]), np.zeros(2), np.ones((1, 2)), *limits, senses)
     assert convex.solve(program).x == pytest.approx([0.75, 0.25], abs=1e-6)
 
 

@@ -33,7 +33,7 @@ class ConvexSolution(NamedTuple):
     is_optimal: bool = False
 
 
-class Program(NamedTuple):
+class QuadraticProgram(NamedTuple):
     """Minimise ``x @ hessian @ x / 2 + linear @ x``. The limits are those of ``x``, then of ``rows @ x``.
 
     The units should put the entries of ``hessian`` and ``rows`` near 1, since daqp's tolerances are absolute.
@@ -47,7 +47,7 @@ class Program(NamedTuple):
     senses: NDArray[np.intc]
 
 
-def solve(program: Program) -> ConvexSolution:
+def solve(program: QuadraticProgram) -> ConvexSolution:
     """Return the minimum, or else the best point found.
 
     Where no point meets the rows, the multipliers say which way the variables would have to go.
@@ -66,7 +66,7 @@ def solve(program: Program) -> ConvexSolution:
     return min(tried, key=lambda answer: _rank(program, answer.x))
 
 
-def _is_optimal(program: Program, x: Floats, multipliers: Floats) -> bool:
+def _is_optimal(program: QuadraticProgram, x: Floats, multipliers: Floats) -> bool:
     """Say whether the point is feasible and stationary, with multipliers only on limits that bind."""
     hessian, linear, rows, upper, lower, _ = program
     count = len(x)
@@ -87,7 +87,7 @@ def _is_optimal(program: Program, x: Floats, multipliers: Floats) -> bool:
     )
 
 
-def _solve_elastic(program: Program) -> ConvexSolution:
+def _solve_elastic(program: QuadraticProgram) -> ConvexSolution:
     """Give each row a costly slack."""
     hessian, linear, rows, upper, lower, senses = program
     count, slacks = len(linear), len(rows)
@@ -108,7 +108,7 @@ def _solve_elastic(program: Program) -> ConvexSolution:
     return ConvexSolution(x[:count], info["lam"])
 
 
-def _proves_infeasible(program: Program, multipliers: Floats) -> bool:
+def _proves_infeasible(program: QuadraticProgram, multipliers: Floats) -> bool:
     """Say whether the rows, weighted by their multipliers, ask more than the box allows (Farkas's lemma)."""
     weights = multipliers[len(program.linear) :]
     weights = np.concatenate([-weights.dot(program.rows), weights])
@@ -116,7 +116,7 @@ def _proves_infeasible(program: Program, multipliers: Floats) -> bool:
     return bool(weights.dot(limits) < -_PRIMAL_TOLERANCE * np.abs(weights).dot(np.abs(limits)))
 
 
-def _solve_carefully(program: Program) -> Iterator[ConvexSolution]:
+def _solve_carefully(program: QuadraticProgram) -> Iterator[ConvexSolution]:
     """Yield ever better answers, working in units that make the box a cube and the largest cost 1."""
     hessian, linear, rows, upper, lower, senses = program
     count = len(linear)
@@ -127,12 +127,14 @@ def _solve_carefully(program: Program) -> Iterator[ConvexSolution]:
     hessian, linear = hessian * widths * widths[:, None], linear * widths
     size = max(hessian.diagonal().max(), np.abs(linear).max()) or 1.0
     upper, lower = (np.where(np.abs(end) < UNLIMITED, end / units, end) for end in (upper, lower))
-    cube = Program(hessian / size, linear / size, rows * widths / units[count:, None], upper, lower, senses)
+    cube = QuadraticProgram(
+        hessian / size, linear / size, rows * widths / units[count:, None], upper, lower, senses
+    )
     for x, multipliers in _attempts(cube):
         yield ConvexSolution(x * widths, multipliers * size / units, _is_optimal(cube, x, multipliers))
 
 
-def _attempts(program: Program) -> Iterator[tuple[Floats, Floats]]:
+def _attempts(program: QuadraticProgram) -> Iterator[tuple[Floats, Floats]]:
     """Take proximal steps, each a well-conditioned program; then try another solver altogether."""
     hessian, linear = program.hessian, program.linear
     count = len(linear)
@@ -155,7 +157,7 @@ def _attempts(program: Program) -> Iterator[tuple[Floats, Floats]]:
     yield _by_slsqp(program, centre)
 
 
-def _on_active_set(program: Program, x: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+def _on_active_set(program: QuadraticProgram, x: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
     """Return the stationary point nearest to ``x`` on the limits that have a multiplier."""
     hessian, linear, rows, upper, lower, senses = program
     count = len(x)
@@ -173,7 +175,7 @@ def _on_active_set(program: Program, x: Floats, multipliers: Floats) -> tuple[Fl
     return x, np.append(-(hessian @ x + linear + weights @ rows) * ~free, weights)
 
 
-def _by_slsqp(program: Program, start: Floats) -> tuple[Floats, Floats]:
+def _by_slsqp(program: QuadraticProgram, start: Floats) -> tuple[Floats, Floats]:
     """Return SLSQP's point. It comes without multipliers, so only its value and violation speak for it."""
     hessian, linear, rows, upper, lower, _ = program
     count = len(linear)
@@ -194,7 +196,7 @@ def _by_slsqp(program: Program, start: Floats) -> tuple[Floats, Floats]:
     return (found.x if np.isfinite(found.x).all() else start), np.zeros(len(lower))
 
 
-def _rank(program: Program, x: Floats) -> tuple[float, float]:
+def _rank(program: QuadraticProgram, x: Floats) -> tuple[float, float]:
     """Order points by their violation of the rows, and those without any by their value."""
     count = len(x)
     x = np.clip(x, program.lower[:count], program.upper[:count])

@@ -11,17 +11,17 @@ from .refit import LocalModel
 NOTHING = -1  # stands for the missing half of a swap that only adds or only drops
 
 
-class Swaps(NamedTuple):
+class SwapEstimates(NamedTuple):
     leaving: Ints
     entering: Ints
     size: Floats  # the value that the entering variable would take
     change: Floats
 
-    def take(self, chosen: Ints) -> "Swaps":
-        return Swaps(*(column[chosen] for column in self))
+    def take(self, chosen: Ints) -> "SwapEstimates":
+        return SwapEstimates(*(column[chosen] for column in self))
 
 
-def estimate_swaps(model: LocalModel, point: Floats, held: Bools, domain: Domain) -> Swaps:
+def estimate_swaps(model: LocalModel, point: Floats, held: Bools, domain: Domain) -> SwapEstimates:
     """Return every swap that the count allows, under the model with the other held variables re-optimised.
 
     Let W invert the held variables' KKT matrix. Bringing j in at t moves held variable i by t u_ij, and
@@ -60,7 +60,7 @@ def estimate_swaps(model: LocalModel, point: Floats, held: Bools, domain: Domain
     )
     is_allowed[:, -1] &= (in_use > domain.count[0]) & (leaving != NOTHING)
     rows, cols = is_allowed.nonzero()
-    return Swaps(
+    return SwapEstimates(
         leaving[rows],
         entering[cols],
         t[rows, cols] * np.append(units[outside], 0.0)[cols],

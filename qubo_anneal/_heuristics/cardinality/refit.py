@@ -137,7 +137,7 @@ class QuadraticRefitter:
         hessian *= units[:, None] * (units * (2 / self._size))
         rows = self._rows.take(chosen, axis=1)
         x, multipliers, is_optimal = convex.solve(
-            convex.Program(hessian, self._linear[chosen], rows, upper, lower, self._senses[places])
+            convex.QuadraticProgram(hessian, self._linear[chosen], rows, upper, lower, self._senses[places])
         )
         values = x * units
         np.copyto(values, self._domain.ceiling[chosen], where=x > upper[:count] - 1e-13)

@@ -14,7 +14,7 @@ from ..._steps.moves import Move, Offer
 from ..._steps.step import Agents, Moment
 from ..._surrogates.polynomials import from_matrices
 from ..._types import Bools, Floats, Ints
-from .ranking import NOTHING, Swaps, estimate_swaps
+from .ranking import NOTHING, SwapEstimates, estimate_swaps
 from .refit import make_refitter
 
 _MOST_SWAPS = 24  # in one cube
@@ -24,7 +24,7 @@ _REMEMBERED = 5000  # sets of held variables, which are not visited again
 @dataclass(frozen=True)
 class _Cube:
     point: Floats
-    swaps: Swaps
+    swaps: SwapEstimates
     linear: Floats
     pairs: Floats
 
@@ -133,7 +133,9 @@ class SwapMove(Move):
         swaps = swaps._replace(size=ends[rows, swaps.entering]).take(finite[best])
         return _Cube(point, swaps, *self._with_rules(swaps, linear[best], pairs[best[:, None], best], held))
 
-    def _with_rules(self, swaps: Swaps, linear: Floats, pairs: Floats, held: Bools) -> tuple[Floats, Floats]:
+    def _with_rules(
+        self, swaps: SwapEstimates, linear: Floats, pairs: Floats, held: Bools
+    ) -> tuple[Floats, Floats]:
         """Add what makes the oracle move at all, and keeps it from swaps that clash."""
         if not len(linear):
             return linear, np.empty((0, 0))

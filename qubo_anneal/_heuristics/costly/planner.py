@@ -14,7 +14,7 @@ from .feasibility import Feasibility
 from .moves import Moves
 from .questions import Ask, Changes, combinations
 from .space import Space
-from .surrogate import Posterior, Surrogate
+from .surrogate import GaussianProcess, Posterior
 
 
 class Planner:
@@ -30,7 +30,7 @@ class Planner:
         self._model, self._feasibility = model, Feasibility(model)
         self._space = Space(window.lower, window.upper, window.is_integer, is_label)
         self.moves = Moves(model, self._space, self._feasibility)
-        self._surrogate, self._radius = Surrogate(self._space), tuning.BASIN * model.size
+        self._surrogate, self._radius = GaussianProcess(self._space), tuning.BASIN * model.size
         self.points, self.values = np.empty((0, model.size)), np.empty(0)
         self.is_feasible = np.empty(0, bool)
         self.is_inconsistent = False  # some point has had two different values

@@ -57,7 +57,7 @@ class Posterior:
         return Posterior(self.kernel, self.known.joined(inputs), whitener, targets, self.scale)
 
 
-class Surrogate:
+class GaussianProcess:
     """Learns its settings now and then. In between, a new evaluation only adds a row to a factor."""
 
     def __init__(self, space: Space) -> None:

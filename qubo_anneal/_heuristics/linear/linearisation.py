@@ -56,7 +56,7 @@ def linearise(model: Model) -> Linearisation | None:
         return None
     lower, upper = _propagated(model)
     for has_objective in (True, False):
-        builder = _Builder(lower, upper, model.reach.is_integer)
+        builder = _ProgramBuilder(lower, upper, model.reach.is_integer)
         try:
             builder.add_rows(constraints.matrix, constraints.lower[:first], constraints.upper[:first])
             builder.add_quadratic_rows(quadratic, constraints.lower[first:], constraints.upper[first:])
@@ -79,7 +79,7 @@ def _propagated(model: Model) -> tuple[Floats, Floats]:
     return np.where(is_taken[0], lower, reach.lower), np.where(is_taken[1], upper, reach.upper)
 
 
-class _Builder:
+class _ProgramBuilder:
     def __init__(self, lower: Floats, upper: Floats, is_integer: Bools) -> None:
         self.lower, self.upper, self.is_integer = lower, upper, is_integer
         self.costs, self.offset = np.zeros(len(self.lower)), 0.0

@@ -121,22 +121,22 @@ def _has_many_followers(situation: Situation) -> bool:
     return bool(_followers_too(situation).sum() > 2 * situation.is_decision.sum() + 500)
 
 
-class Kind(NamedTuple):
+class NeighbourhoodKind(NamedTuple):
     rank: Callable[[Situation], Floats]
     scope: Callable[[Situation], Bools] = _decisions  # These compete to be freed. The rest are free anyway.
     suits: Callable[[Situation], bool] = lambda _: True
 
 
 KINDS = (
-    Kind(rins, suits=lambda situation: situation.relaxed is not None),
-    Kind(constraint_graph),
-    Kind(variable_graph, _support, _is_sparse),
-    Kind(variable_graph, _followers_too, _has_many_followers),
-    Kind(variable_graph),
-    Kind(at_random, _support, _is_sparse),
-    Kind(constraint_graph, _followers_too, _has_many_followers),
-    Kind(value_window, suits=_has_followers),
-    Kind(crossover, suits=lambda situation: situation.other is not None),
-    Kind(some_followers, suits=_has_followers),
-    Kind(at_random),
+    NeighbourhoodKind(rins, suits=lambda situation: situation.relaxed is not None),
+    NeighbourhoodKind(constraint_graph),
+    NeighbourhoodKind(variable_graph, _support, _is_sparse),
+    NeighbourhoodKind(variable_graph, _followers_too, _has_many_followers),
+    NeighbourhoodKind(variable_graph),
+    NeighbourhoodKind(at_random, _support, _is_sparse),
+    NeighbourhoodKind(constraint_graph, _followers_too, _has_many_followers),
+    NeighbourhoodKind(value_window, suits=_has_followers),
+    NeighbourhoodKind(crossover, suits=lambda situation: situation.other is not None),
+    NeighbourhoodKind(some_followers, suits=_has_followers),
+    NeighbourhoodKind(at_random),
 )

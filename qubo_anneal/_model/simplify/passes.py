@@ -11,7 +11,7 @@ from ..algebra import AlgebraicModel
 from ..soft import SoftRows
 from .fixing import with_bounds_from_rows, with_dominated_fixed, without_fixed
 from .slacks import with_penalties_as_soft_rows, without_defined
-from .system import Limits, System
+from .system import RowLimits, System
 
 _MOST_PASSES = 12
 _LEAST_ROOM = 300_000  # terms that substitution may add. A larger model may double
@@ -81,7 +81,7 @@ def _system_of(model: AlgebraicModel) -> System:
     count, is_integer = len(model.rows), model.integrality % 2 == 1
     rows, limits = (
         model.rows,
-        Limits(model.row_lower, model.row_upper, np.full(count, np.inf), np.zeros(count, bool)),
+        RowLimits(model.row_lower, model.row_upper, np.full(count, np.inf), np.zeros(count, bool)),
     )
     objective = model.objective.times(-1) if model.maximize else model.objective
     if soft := model.soft:
@@ -89,7 +89,7 @@ def _system_of(model: AlgebraicModel) -> System:
         objective, rows, limits = (
             soft.objective,
             rows.joined(soft.rows),
-            Limits(*map(np.append, limits, more)),
+            RowLimits(*map(np.append, limits, more)),
         )
     lower = np.where(is_integer, np.ceil(model.lower), model.lower) + 0.0
     upper = np.where(is_integer, np.floor(model.upper), model.upper)

@@ -8,7 +8,7 @@ from scipy import sparse
 from ..._objectives.functions import Functions
 from ..._types import Floats, Ints
 from .candidates import Candidates
-from .system import Limits, Recovery, System
+from .system import Recovery, RowLimits, System
 
 _GOLDEN = 0.6180339887498949  # its multiples scatter ties, so that every pass shortens a chain of definitions
 
@@ -54,11 +54,11 @@ def with_penalties_as_soft_rows(system: System) -> System:
     system, recovery = _freed(system, rows, variables, factors, limits)
     lifts = (costs > 0) == (factors > 0)  # leaving its bound, the variable raises the row
     lower, upper = np.where([lifts, ~lifts], limits - factors * resting, [[-np.inf], [np.inf]])
-    soft = Limits(lower, upper, np.abs(costs / factors), np.zeros(len(rows), bool))
+    soft = RowLimits(lower, upper, np.abs(costs / factors), np.zeros(len(rows), bool))
     system = replace(
         system,
         rows=system.rows.joined(recovery.rest),
-        limits=Limits(*map(np.append, system.limits, soft)),
+        limits=RowLimits(*map(np.append, system.limits, soft)),
     )
     return system.without(variables, Functions(resting, sparse.csr_array((len(rows), system.size))))
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..._objectives.tree import Node
 
 
-class Limits(NamedTuple):
+class RowLimits(NamedTuple):
     """What each row must keep to. A hard row has an infinite weight."""
 
     lower: Floats
@@ -25,8 +25,8 @@ class Limits(NamedTuple):
     weights: Floats
     is_squared: Bools
 
-    def take(self, rows: Ints) -> Limits:
-        return Limits(self.lower[rows], self.upper[rows], self.weights[rows], self.is_squared[rows])
+    def take(self, rows: Ints) -> RowLimits:
+        return RowLimits(self.lower[rows], self.upper[rows], self.weights[rows], self.is_squared[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class System:
 
     objective: Functions  # without the costs of soft rows
     rows: Functions
-    limits: Limits
+    limits: RowLimits
     lower: Floats
     upper: Floats
     is_integer: Bools

@@ -100,10 +100,10 @@ class Dispatcher:
         job = min(failed, key=lambda job: bool(job.fault and job.fault.is_transient))
         fault, run = job.fault, self._run
         assert fault is not None and job.error is not None
-        if fault.kind is faults.Kind.FOREIGN:
+        if fault.kind is faults.FaultKind.FOREIGN:
             run.check_time(0.0)  # a composite's search for an embedding fails when its time is up
             raise job.error
-        if fault.kind is faults.Kind.TOKEN:
+        if fault.kind is faults.FaultKind.TOKEN:
             raise ValueError(fault.reason)
         if not (fault.is_transient or self._session.renew(is_offline=False)):
             raise Stop(Status.FAILED, f"{fault.reason}; this is the best point so far")
@@ -113,7 +113,7 @@ class Dispatcher:
             self._give_up_if_lasting()
         run.check_time(pause)
         time.sleep(pause)
-        if fault.kind is faults.Kind.OFFLINE:
+        if fault.kind is faults.FaultKind.OFFLINE:
             self._session.renew(is_offline=True)
 
     @property

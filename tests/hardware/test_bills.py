@@ -1,7 +1,11 @@
 """Samplers that draw on a Leap account without being a QPU, checked against the service's own account."""
 
+import threading
+import time
+
 import dimod
 import pytest
+from dwave.cloud import Future
 from dwave.system import DWaveSampler, LeapHybridCQMSampler, LeapHybridSampler
 
 import qubo_anneal as qa
@@ -27,6 +31,26 @@ def test_a_hybrid_solver_gets_a_few_calls_within_the_cap(hybrid, glass, options,
     result = glass.minimize(sampler, **options)
     assert result.success and not service.rejections
     assert 0 < len(service.jobs) <= calls and result.oracle_calls == len(service.jobs)
+    assert result.qpu_seconds == pytest.approx(service.charged) and not result.qpu["unconfirmed_seconds"]
+    assert result.qpu["problem_ids"] == [job.status["id"] for job in service.jobs]
+
+
+@pytest.mark.parametrize("is_metered", [False, True])
+def test_a_hybrid_answer_that_the_client_is_still_decoding_is_not_lost(
+    hybrid, glass, monkeypatch, is_metered
+):
+    """The client's thread is held up after it stores the result, and before it stores the sample set."""
+    (service, sampler), problem_info = hybrid, Future._get_problem_info
+
+    def held_up(future):
+        if threading.current_thread() is not threading.main_thread():
+            time.sleep(0.1)
+        return problem_info(future)
+
+    monkeypatch.setattr(Future, "_get_problem_info", held_up)
+    monkeypatch.setattr(Future, "done", lambda future: future._result is not None)
+    result = glass.minimize(qa.MeteredComposite(sampler) if is_metered else sampler, maxiter=2)
+    assert result.success and result.oracle_calls == len(service.jobs) > 0
     assert result.qpu_seconds == pytest.approx(service.charged) and not result.qpu["unconfirmed_seconds"]
     assert result.qpu["problem_ids"] == [job.status["id"] for job in service.jobs]
 

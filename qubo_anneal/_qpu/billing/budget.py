@@ -10,13 +10,12 @@ import dimod
 
 from ..._oracle.family import billed_within
 from .. import faults
-from .prices import charged_seconds
+from .prices import charged_seconds, is_hybrid
 
 DEFAULT_CAP = 1.0
-_NAP, _NAPS_FOR_AN_ID = (
-    0.01,
-    200,
-)  # a job that is still being submitted gets two seconds to become cancellable
+_NAP = 0.01
+_NAPS_FOR_AN_ID = 200  # A job that is still being submitted gets two seconds to become cancellable.
+_NAPS_FOR_DECODING = 200
 
 
 class CapSpent(RuntimeError):
@@ -96,6 +95,8 @@ class BilledJob:
         with self._lock:
             if self.charge is None:
                 try:
+                    if is_hybrid(self._solver):
+                        _wait_for_decoding(self.future())
                     charge = charged_seconds(self._solver, self.sampleset.info)
                 except Exception as error:
                     self._fail(error)
@@ -123,6 +124,23 @@ class BilledJob:
         while isinstance(future, dimod.SampleSet):
             future = getattr(future, "_future", None)
         return future
+
+
+def _wait_for_decoding(future: Any) -> None:
+    """Wait until a hybrid solver's answer can be read.
+
+    Ocean's client marks a job as done before its own thread has stored the sample set. A read in between
+    fails as if the reply were malformed, and we would pay for the job a second time.
+    """
+    from dwave.cloud import Future
+
+    if not isinstance(future, Future) or "sampleset" not in future.result():
+        return
+    for _ in range(_NAPS_FOR_DECODING):
+        with suppress(Exception):  # which one depends on how far the other thread has come
+            future.wait_sampleset()
+            return
+        time.sleep(_NAP)
 
 
 def cancel(jobs: Sequence[BilledJob]) -> None:

@@ -74,9 +74,8 @@ class LinearView:
         found = solve(part.relaxed(), self._run.solver_errors, seconds, effort).point
         if found is not None and len(part.broken(part.rounded(found))) and part.is_integer.any():
             seconds, effort = self.brief_limits(tuning.COMPLETION_PATIENCE)
-            found = solve(
-                part, self._run.solver_errors, seconds, effort, **BRIEF | {"mip_rel_gap": 1e-3}
-            ).point
+            options = BRIEF | {"mip_rel_gap": 1e-3}
+            found = solve(part, self._run.solver_errors, seconds, effort, start=None, **options).point
         if found is None:
             return None
         point = point.copy()

@@ -1,10 +1,9 @@
 """One problem on several oracles: any dimod sampler will do. Lower is better.
 
-preset="oracle" leaves every move to the sampler, so that the differences between samplers show. Each has
-one seed here, and a gap of a few percent may be luck.
+preset="oracle" leaves most of the work to the sampler, so the differences between samplers show. Each has
+one seed here, so a gap of a few percent may be luck: compare.py shows how to tell.
 """
 
-import dimod
 from dwave.samplers import SteepestDescentSolver, TabuSampler
 
 import qubo_anneal as qa
@@ -16,11 +15,10 @@ oracles = {
     "our SA": qa.SimulatedAnnealingSampler(),
     "tabu": TabuSampler(),
     "steepest descent": SteepestDescentSolver(),
-    "exact, 8 bits a step": dimod.ExactSolver(),
     "none": "none",
 }
 for name, oracle in oracles.items():
     result = qa.minimize(
-        problem.objective, problem.bounds, sampler=oracle, preset="oracle", maxiter=60, rng=0
+        problem.objective, problem.bounds, sampler=oracle, preset="oracle", maxiter=15, rng=0
     )
     print(f"{name:>20}: {result.fun:.1f} after {result.oracle_calls} calls")

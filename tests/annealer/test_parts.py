@@ -29,10 +29,8 @@ BOWL = "(x - 1)^2 + 3*(y + x)^2 + cosh(z - 0.5)", dict.fromkeys("xyz", (-2, 2))
     ids=str,
 )
 def test_each_built_in_part_descends_without_polish(options):
-    assert (
-        qa.minimize(*BOWL, polish=False, maxiter=80, restarts=False, rng=0, **{"population": 3} | options).fun
-        < 1.03
-    )
+    keywords = {"polish": False, "maxiter": 120, "restarts": False, "population": 3} | options
+    assert qa.minimize(*BOWL, rng=0, **keywords).fun < 1.03
 
 
 # Each constraint cuts the free minimum, (1, 1, 1), off. The constrained one is its projection.

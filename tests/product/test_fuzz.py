@@ -358,7 +358,7 @@ def changed(document, entry, value):
         part = part[key]
     part[last] = value
     body = json.dumps(document).encode()
-    return f"qubo-anneal checkpoint 2 {hashlib.sha256(body).hexdigest()}\n".encode() + body
+    return f"qubo-anneal checkpoint 3 {hashlib.sha256(body).hexdigest()}\n".encode() + body
 
 
 @pytest.mark.parametrize("job", JOBS)
@@ -380,19 +380,19 @@ def test_a_changed_checkpoint_resumes_or_is_refused_untouched(write, documents, 
 @pytest.mark.parametrize(
     ("job", "entry", "value"),
     [
-        ("learnt", "search.round.first_level", 10**6),
-        ("learnt", "search.ledgers.cmaes.rounds", 10**6),
-        ("learnt", "search.round.start", math.nan),
-        ("learnt", "search.phases.cmaes.steps.0.shape.covariance", packed(np.zeros((3, 3)))),
-        ("learnt", "search.phases.cmaes.steps.0.slope", packed([1.0, 2.0])),
+        ("learnt", "search.heuristics.cmaes.round.first_level", 10**6),
+        ("learnt", "search.scheduler.ledgers.cmaes.turns", 10**6),
+        ("learnt", "search.turn.start", math.nan),
+        ("learnt", "search.heuristics.cmaes.steps.0.shape.covariance", packed(np.zeros((3, 3)))),
+        ("learnt", "search.heuristics.cmaes.steps.0.slope", packed([1.0, 2.0])),
         ("learnt", "tally.x", packed([9.0, 0.0, 0.0])),
         ("learnt", "tally.fun", "x"),
         ("learnt", "tally.evaluations", math.inf),
         ("learnt", "witness.1", "x"),
         ("learnt", "usage.calls.neal", []),
         ("learnt", "rng.state.inc", 0),
-        ("penalised", "search.phases.cubes.merit.weights", packed([1.0, 2.0])),
-        ("penalised", "search.agents.points", packed([[1.0]])),
+        ("penalised", "search.heuristics.cubes.merit.weights", packed([1.0, 2.0])),
+        ("penalised", "search.heuristics.cubes.agents.points", packed([[1.0]])),
         ("frontier", "entropy", -1),
         ("frontier", "blocks_done", 1.5),
         ("frontier", "returns", packed([0.0, 0.0])),

@@ -38,7 +38,7 @@ EXPECTED = {
     "pyomo_model": r"profit 400\.00, with 1\.00% sulphur",
     "sparse_regression": r"chosen \[ 4 17 42 63 88\]",
     "swap_leap": r"3 bins in .*\nenergy -5\.0",
-    "swap_sampler": r"(.*: -1\d\d\.\d after [1-9]\d+ calls\n){5} *none: -1\d\d\.\d after 0 calls",
+    "swap_sampler": r"(.*: -1\d\d\.\d after [1-9]\d+ calls\n){4} *none: -1\d\d\.\d after 0 calls",
     "tour": r"by TSPSampler: .* 20 of 20 reads were tours",
 }
 

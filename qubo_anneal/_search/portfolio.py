@@ -71,7 +71,7 @@ def make_portfolio(context: Context) -> list[Heuristic]:
     kinds = [kind for kind in able if not kind.is_fallback and kind.applies(context)]
     if not any(kind.suffices(context) for kind in kinds):
         kinds += [kind for kind in able if kind.is_fallback and kind.applies(context)]
-    return [kind(context) for kind in able if kind in kinds]
+    return sorted((kind(context) for kind in able if kind in kinds), key=lambda each: not each.opens_first)
 
 
 def warn_of_idle_options(context: Context, portfolio: Sequence[Heuristic]) -> None:

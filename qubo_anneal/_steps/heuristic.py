@@ -36,6 +36,7 @@ class Heuristic:
     share = 1.0  # its claim on the budget, before any gains are known
     step_cost = 1.0  # where steps are counted and not timed: how many steps of cubes one of its own is worth
     opening: float = 1  # turns that it takes before the next heuristic has its first
+    opens_first = False  # it does so before those that are listed earlier
     default_steps = 0  # a run with no budget takes the most that any heuristic asks for
     confirmations = 0  # such a run goes on until so many fresh starts agree
     honours: Collection[str] = ()  # the options that it reads; the user is warned of any that none does

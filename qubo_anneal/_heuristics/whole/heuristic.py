@@ -37,6 +37,8 @@ class WholeQuestions(Heuristic):
         self._is_main = _is_main(context)
         self.polishes = context.options.polish and not context.model.window.is_integer.all()
         self.share = tuning.MAIN_SHARE if self._is_main else tuning.SHARE
+        if not self._is_main and _is_large_packing(context):
+            self.share, self.opens_first = tuning.PACKING_SHARE, True
         if self._is_main:
             self.opening, self.default_steps = tuning.MAIN_OPENING, tuning.MAIN_STEPS
         if context.capacity.calls:
@@ -207,6 +209,17 @@ class WholeQuestions(Heuristic):
 def _is_main(context: Context) -> bool:
     """Tell whether the user wants the oracle to do the work, or pays for each of its calls."""
     return context.options.preset == "oracle" or context.capacity.calls is not None
+
+
+def _is_large_packing(context: Context) -> bool:
+    """Tell whether each constraint allows at most one of its bits, and so has an exact, sparse penalty."""
+    window, rows = context.model.window, context.model.constraints
+    is_free = window.ceiling > window.floor
+    if not (len(rows) and rows.is_linear and is_free.sum() >= tuning.LEAST_PACKING):
+        return False
+    is_binary = (window.floor >= 0).all() and (window.ceiling <= 1).all()
+    is_at_most_one = (rows.matrix.data == 1).all() and (rows.upper == 1).all() and (rows.lower <= 0).all()
+    return bool(is_binary and is_at_most_one)
 
 
 def _encoder(context: Context) -> Encoder:

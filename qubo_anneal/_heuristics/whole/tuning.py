@@ -27,6 +27,8 @@ RESTART_ROUND = 2  # A later round keeps the penalties, and so skips the questio
 
 # Its claim on the budget, where the integer walk's is 4.
 SHARE, STEP_COST = 1.0, 10
+# A sampler beats every other heuristic on packings, unless one is so small that HiGHS proves its optimum.
+PACKING_SHARE, LEAST_PACKING = 6.0, 200
 RISING, LEADING = 2.5, 8.0  # Each new incumbent multiplies the claim, up to a limit.
 FADING, BEHIND = 0.75, 0.15  # Each question that leaves it behind cuts the claim, down to a limit.
 MAIN_SHARE, MAIN_OPENING, MAIN_STEPS = 8.0, 8, 100  # These hold under the oracle preset, and for a QPU.

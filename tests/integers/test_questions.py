@@ -8,8 +8,8 @@ from scipy import sparse
 
 from qubo_anneal._heuristics.integer.move_qubo import differences, pose
 from qubo_anneal._heuristics.integer.probing import FunctionCopier
-from qubo_anneal._heuristics.integer.program import IntegerProgram
 from qubo_anneal._heuristics.integer.walker import Walker
+from qubo_anneal._model.integer.program import IntegerProgram
 
 SEEDS = st.integers(0, 10**6)
 

@@ -11,9 +11,9 @@ from scipy import sparse
 
 import qubo_anneal as qa
 from qubo_anneal._heuristics.integer.groups import groups_of, swaps_suffice
-from qubo_anneal._heuristics.integer.penalties import with_conflict_rows, with_penalty_rows
-from qubo_anneal._heuristics.integer.program import IntegerProgram
 from qubo_anneal._heuristics.integer.walker import Walker
+from qubo_anneal._model.integer.penalties import with_conflict_rows, with_penalty_rows
+from qubo_anneal._model.integer.program import IntegerProgram
 from qubo_anneal._objectives.functions import Products
 
 SEEDS = st.integers(0, 10**6)

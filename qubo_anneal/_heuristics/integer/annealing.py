@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._model.domain import WIDE_RANGE
+from ..._model.integer.program import IntegerProgram
 from ..._runtime.checkpoint import Fields
 from ..._runtime.pool import Solution
 from ..._settings import tuning
@@ -18,7 +19,6 @@ from ..._types import Floats
 from .combining import Combiner
 from .copies import origin
 from .formulation import Formulation
-from .program import IntegerProgram
 from .schedule import WalkRound
 from .walker import Walker, WalkState
 

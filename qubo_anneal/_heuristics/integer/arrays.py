@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._model.integer.program import IntegerProgram
 from ..._types import Bools, Floats, Ints
-from .program import IntegerProgram
 
 # Couplings are also kept as a full matrix if it fits the cache, or is well filled and at most 200 MB.
 _CACHED, _MOST_DENSE, _LEAST_FILL = 500, 5000, 0.05

@@ -1,25 +1,20 @@
 """States a model as a program for the walk, and shows the run the points that the walk finds."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..._model.model import Model
-from ..._model.soft import SoftRows
-from ..._objectives.functions import Products
+from ..._model.integer.penalties import with_conflict_rows, with_penalty_rows
+from ..._model.integer.program import IntegerProgram
+from ..._model.integer.reading import program_of
+from ..._model.integer.slacks import Slacks
 from ..._runtime.checkpoint import Fields
 from ..._steps import traits
 from ..._steps.context import Context
 from ..._types import Floats
 from .copies import PROBING_SHARE, QuadraticParts, copied, read_functions, saved_functions
-from .penalties import with_conflict_rows, with_penalty_rows
-from .program import IntegerProgram
-from .slacks import Slacks
 
-_SOFT_TOLERANCE = 1e-12  # of the sum of a soft row's coefficients
 _COPY_ERROR = 1e-6  # of the values' size: a copy that is further off is wrong
 
 
@@ -46,16 +41,14 @@ class Formulation:
             with self._run.until_spent(1 - (1 - self._run.spent()) * (1 - PROBING_SHARE)):
                 self._parts = self._parts or copied(self._model, self._run, self._objective, self._rows, rng)
             self.has_failed = self._parts is None
-            self._program = self._parts and _program_of(self._model, self._parts, self._soft)
+            self._program = self._parts and program_of(self._model, self._soft, *self._parts)
         return self._program
 
     def read(self) -> IntegerProgram:
         """Return the program of a model that needs no probes."""
         assert self._objective is not None and self._rows is not None
         if self._program is None:
-            program = _program_of(
-                self._model, QuadraticParts(self._objective, self._rows, np.empty(0)), self._soft
-            )
+            program = program_of(self._model, self._soft, self._objective, self._rows, np.empty(0))
             self._program = with_conflict_rows(program)
             if self.remainder is None:  # its variables might be taken for slacks
                 self._program, self._slacks = with_penalty_rows(self._program)
@@ -111,49 +104,3 @@ class Formulation:
             read_functions(saved.part("rows"), count, model.size) if self._rows is None else self._rows,
             saved.array("table", (0 if self._objective else int((widths + 1).sum()),)),
         )
-
-
-def _program_of(model: Model, parts: QuadraticParts, soft: SoftRows | None) -> IntegerProgram:
-    constraints, window, (_, first, second, factors) = (
-        model.constraints,
-        model.window,
-        parts.objective.products,
-    )
-    if model.objective.functions and not soft and not len(parts.table) and model.quadratic:
-        matrix = model.quadratic.matrix
-    else:
-        half = sparse.csr_array((factors / 2, (first, second)), (model.size, model.size))
-        matrix = sparse.csr_array(half + half.T)
-    constants = np.append(np.zeros(constraints.num_linear), parts.rows.constants)
-    program = IntegerProgram(
-        window.floor,
-        window.ceiling,
-        ~window.is_integer,
-        parts.objective.linear.toarray()[0],
-        matrix,
-        sparse.vstack([constraints.matrix, parts.rows.linear], format="csr"),
-        constraints.lower - constants,
-        constraints.upper - constants,
-        constraints.tolerance,
-        parts.rows.products._replace(rows=parts.rows.products.rows + constraints.num_linear),
-        table=parts.table,
-    )
-    return _with_soft_rows(program, soft) if soft else program
-
-
-def _with_soft_rows(program: IntegerProgram, soft: SoftRows) -> IntegerProgram:
-    rows = soft.rows.quadratic
-    assert rows is not None
-    products = rows.products._replace(rows=rows.products.rows + len(program.lower))
-    sizes = abs(rows.linear).sum(axis=1)
-    sizes += np.bincount(rows.products.rows, np.abs(rows.products.coefficients), len(rows))
-    return replace(
-        program,
-        rows=sparse.vstack([program.rows, rows.linear], format="csr"),
-        lower=np.append(program.lower, soft.lower - rows.constants),
-        upper=np.append(program.upper, soft.upper - rows.constants),
-        tolerance=np.append(program.tolerance, _SOFT_TOLERANCE * sizes),
-        products=Products(*map(np.append, program.products, products)),
-        prices=soft.weights,
-        is_squared=soft.is_squared,
-    )

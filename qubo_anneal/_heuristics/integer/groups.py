@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._model.integer.one_hot import disjoint, free_part, one_hot_rows
+from ..._model.integer.program import IntegerProgram
 from ..._types import Ints
 from .arrays import as_indices
-from .program import IntegerProgram
 
-_MOST_OVERLAPPING = 4000  # rows among which a disjoint family is sought, since that takes quadratic time
 _SHORTEST_CROSS_ROW = 3
 
 
@@ -28,39 +28,8 @@ class Groups(NamedTuple):
     least_pairs: float  # the least that products among a swap's four variables can add to its change
 
 
-def one_hot_rows(program: IntegerProgram) -> Ints:
-    """Return the rows which say that exactly one of their free variables, all bits, is set."""
-    rows, is_free = program.rows, program.ceiling > program.floor
-    pattern, fixed = _free_part(program), rows @ np.where(is_free, 0.0, program.floor)
-    row = np.repeat(np.arange(rows.shape[0]), np.diff(pattern.indptr))
-    is_odd = (pattern.data != (program.upper - fixed)[row]) | ~program.is_binary[pattern.indices]
-    is_one_hot = (program.lower == program.upper) & (np.diff(pattern.indptr) > 1)
-    is_one_hot[row[is_odd | (pattern.data < 0)]] = is_one_hot[program.products.rows] = False
-    return np.flatnonzero(is_one_hot)
-
-
-def disjoint(pattern: sparse.csr_array) -> Ints:
-    """Return many rows that share no column.
-
-    The next row taken is the one that overlaps most of those already ruled out, as in Leighton's recursive
-    largest first colouring. That keeps to one family even where two are interleaved.
-    """
-    pattern = pattern.astype(bool).astype(np.int32)
-    is_alone = pattern @ (pattern.sum(axis=0) > 1) == 0
-    others = np.flatnonzero(~is_alone)[:_MOST_OVERLAPPING]
-    overlaps = sparse.csr_array(pattern[others] @ pattern[others].T)
-    neighbours = np.split(overlaps.indices, overlaps.indptr[1:-1])
-    scores, taken = np.zeros(len(others)), []
-    while len(others) and scores[best := scores.argmax()] >= 0:
-        taken.append(best)
-        ruled_out = neighbours[best][scores[neighbours[best]] >= 0]
-        scores += np.bincount(np.concatenate([neighbours[row] for row in ruled_out]), minlength=len(others))
-        scores[ruled_out] = -np.inf
-    return np.sort(np.append(np.flatnonzero(is_alone), others[taken]))
-
-
 def groups_of(program: IntegerProgram) -> Groups:
-    count, pattern, rows = len(program.lower), _free_part(program), one_hot_rows(program)
+    count, pattern, rows = len(program.lower), free_part(program), one_hot_rows(program)
     rows = rows[disjoint(pattern[rows])]
     group_of = _row_of(pattern, rows)
 
@@ -84,18 +53,11 @@ def groups_of(program: IntegerProgram) -> Groups:
 
 def swaps_suffice(program: IntegerProgram, groups: Groups) -> bool:
     """Tell whether swaps lead from any feasible point to any other, as in an assignment or a partition."""
-    crosses, pattern = np.unique(groups.cross_of[program.free]), _free_part(program)
+    crosses, pattern = np.unique(groups.cross_of[program.free]), free_part(program)
     is_full = len(groups.rows) * len(crosses) == len(program.free) and pattern.nnz == 2 * len(program.free)
     if not is_full or crosses[-1] == len(program.lower) or len(program.products.rows):
         return False
     return bool((pattern.data == 1).all() and (program.lower[crosses] == program.upper[crosses]).all())
-
-
-def _free_part(program: IntegerProgram) -> sparse.csr_array:
-    part = program.rows.copy()
-    part.data = part.data * (program.ceiling > program.floor)[part.indices]
-    part.eliminate_zeros()
-    return part
 
 
 def _row_of(pattern: sparse.csr_array, rows: Ints) -> Ints:

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..._model.integer.program import IntegerProgram
 from ..._questions.combinations import combination_polynomial
 from ..._surrogates.polynomials import Polynomials
 from ..._types import Floats, Ints
-from .program import IntegerProgram
 
 _MOST_PAIRS = 100_000  # that are weighed for one question, which takes some 20 ms
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..._model.integer.program import IntegerProgram
 from ..._types import Floats, Ints
 from . import arrays
 from .arrays import MoveBuffer, MoveList, WalkPosition, arrays_of
 from .groups import groups_of, swaps_suffice
-from .program import IntegerProgram
 
 # No one way to grow a compound move suits all models, and learning which does gained nothing over this mix.
 _STYLES = np.array([(1, 1, 1.0), *itertools.product((4, 16, 256), (1, 4, 64), (1.0, 0.1))])

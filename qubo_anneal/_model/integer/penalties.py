@@ -11,7 +11,7 @@ from scipy.sparse.linalg import lsqr
 
 from ..._objectives.functions import Products
 from ..._types import Bools, Floats, Ints
-from .groups import disjoint, one_hot_rows
+from .one_hot import disjoint, one_hot_rows
 from .program import IntegerProgram
 from .slacks import Slacks, without_slacks
 from .squares import Square, SquareFinder

@@ -1,4 +1,4 @@
-"""What the walk solves: a quadratic objective under hard and soft quadratic rows, mostly in integers."""
+"""An integer program: a quadratic objective under hard and soft quadratic rows, mostly in integers."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

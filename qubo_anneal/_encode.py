@@ -16,6 +16,7 @@ from ._model.whole import model_of_algebra
 from ._questions.encoder import Encoder, Shower
 from ._questions.focus import ENCODINGS
 from ._questions.question import Question
+from ._questions.recovery import with_recovered_rows
 from ._questions.whole import next_question
 from ._settings.options import read_options
 from ._types import Floats
@@ -89,6 +90,7 @@ def encode(
     model = _as_stated(model, is_forced=source is not objective)
     if model.is_guessed.any():
         model = presolve(model)
+    model, complete = with_recovered_rows(model)
     encoder = Encoder(
         model,
         levels=levels,
@@ -97,6 +99,7 @@ def encode(
         degree=options.degree or 2,
         reduction=options.reduction,
         show=_shower(source, model),
+        complete=complete,
     )
     question = next_question(encoder, encoder.start(), may_cut=False)
     if question._bias_range > _HOPELESS_RANGE:

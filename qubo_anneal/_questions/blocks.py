@@ -15,11 +15,12 @@ class Blocks:
 
     def __init__(self, rows: Rows, objective: SparseQuadratic) -> None:
         self._rows, self._objective = rows, objective
-        pattern = rows.expansion.pattern(len(rows))
+        hard = np.flatnonzero(np.isinf(rows.prices))  # the objective includes the others
+        pattern = rows.expansion.pattern(len(rows))[hard]
         labels = csgraph.connected_components(sparse.block_array([[None, pattern], [pattern.T, None]]))[1]
-        homes, owners = np.split(labels, [len(rows)])
+        homes, owners = np.split(labels, [len(hard)])
         numbers = np.unique(homes) if 1 < len(np.unique(homes)) <= tuning.MOST_BLOCKS else ()
-        self._blocks = [(np.flatnonzero(homes == k), np.flatnonzero(owners == k)) for k in numbers]
+        self._blocks = [(hard[homes == k], np.flatnonzero(owners == k)) for k in numbers]
         self._columns = [objective.matrix[:, own].tocsr() for _, own in self._blocks]
 
     def joined(self, best: Floats, points: Floats, values: Floats) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._model.model import Model
+from .._model.fence import Fence
+from .._model.model import Model, SparseQuadratic
 from .._types import Floats, Ints
 from . import tuning
 from .blocks import Blocks
@@ -16,6 +17,7 @@ from .focus import Focus
 from .grid import Code, Grid
 from .progress import Progress
 from .projection import projected
+from .recovery import Completer
 from .regions import Regions
 from .rows import Rows, RowsInBits
 from .terms import MOST_TERMS, Terms, TooLarge
@@ -39,17 +41,17 @@ class Encoder:
         most_bits: float = np.inf,
         most_terms: float = MOST_TERMS,
         show: Shower | None = None,
+        complete: Completer | None = None,
         is_relative: bool = False,
     ) -> None:
         self.model, self.reduction, self.show = model, reduction, show
+        self.complete, self._fence = complete, Fence.of(model)
         self.is_relative = is_relative  # a bit that is 0 then always agrees with the best point
         self._fit, self.most_bits, self.most_terms = (surrogate, degree), most_bits, most_terms
         self.objective, self.rows = Expansion(model.size), Rows(model)
         functions = model.objective.functions if model.soft is None else model.soft.objective
         if functions is None:
-            self.objective.append_python(
-                lambda x: model.objective.values(x)[:, None], 1, model.domain.is_integer
-            )
+            self.objective.append_python(lambda x: self.continued(x)[:, None], 1, model.domain.is_integer)
         else:
             self.objective.append(functions)
         self.focus = Focus(model, self.objective, self.rows, levels, code)
@@ -93,9 +95,14 @@ class Encoder:
 
     @cached_property
     def _blocks(self) -> Blocks | None:
-        model = self.model
-        is_suited = len(self.rows) > 1 and self.is_exact and model.soft is None
-        return Blocks(self.rows, model.quadratic) if is_suited and model.quadratic else None
+        is_suited = np.isinf(self.rows.prices).sum() > 1 and self.is_exact
+        return Blocks(self.rows, self._quadratic) if is_suited and self._quadratic else None
+
+    @property
+    def _quadratic(self) -> SparseQuadratic | None:
+        """The true objective. The costs of soft rows are quadratic only if they were recovered from it."""
+        functions = self.model.objective.functions
+        return None if self.model.soft and functions and functions.trees else self.model.quadratic
 
     def start(self, point: Floats | None = None, seed: int = 0) -> Progress:
         floor, ceiling, window = self.focus.floor, self.focus.ceiling, self.model.window
@@ -156,10 +163,21 @@ class Encoder:
             self._measured = points.copy(), self.rows.values(points)
         return self._measured[1]
 
+    def continued(self, points: Floats) -> Floats:
+        """Return the objective's values, extrapolated where ``keep_feasible`` forbids a call."""
+        evaluate, fence = self.model.objective.values, self._fence
+        if fence and (is_outside := fence.excludes(points)).any():
+            return fence.continued(evaluate, points, is_outside)
+        return evaluate(points)
+
     def _values(self, points: Floats) -> Floats:
         model = self.model
-        if model.soft is None and model.quadratic is not None:
-            matrix, linear, constant = model.quadratic
+        if self._fence:
+            values, is_inside = np.full(len(points), np.inf), ~self._fence.excludes(points)
+            if is_inside.any():
+                values[is_inside] = model.objective.values(points[is_inside])
+        elif self._quadratic:
+            matrix, linear, constant = self._quadratic
             values = ((matrix @ points.T).T * points).sum(axis=1) + points @ linear + constant
         else:
             values = model.objective.values(points)

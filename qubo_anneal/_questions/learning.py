@@ -33,9 +33,8 @@ def safe_penalties(rows: RowsInBits, objective: Terms) -> tuple[Penalties, Float
     depths = np.maximum(np.minimum(rows.units, rows.upper - rows.lower) - rows.steps, rows.units / 100) / 2
     is_active, is_tabled = np.maximum(above, below) > -tuning.NEAR_LIMIT, rows.forms == Form.TABLE
     is_active[is_tabled] = is_tabled.sum() <= tuning.TABLES_PER_BIT * objective.size
-    return Penalties(
-        curvatures, _capped(rows, sides * curvatures * depths), is_active, np.full(2, cost)
-    ), guess
+    safe = Penalties(curvatures, sides * curvatures * depths, is_active, np.full(2, cost))
+    return _capped(rows, safe, np.zeros(len(sides))), guess
 
 
 def estimated(safe: Penalties, rows: RowsInBits, objective: Terms, bits: Floats, values: Floats) -> Penalties:
@@ -45,11 +44,21 @@ def estimated(safe: Penalties, rows: RowsInBits, objective: Terms, bits: Floats,
     """
     mean = bits.mean(axis=0)
     gradient, variances = objective.gradient(mean), mean * (1 - mean) + 1 / (len(bits) + 30)
-    is_active = safe.is_active | (_breaks(rows, values)[0] > 0)
+    # A square's target may lie beside the value at which the rest of the objective holds it.
+    own, pulls = rows.is_square, safe.multipliers.copy()
+    pulls[own] = 2 * rows.prices[own] * (values[:, own].mean(axis=0) - rows.limits[0][own])
+    offsets = replace(safe, multipliers=pulls).offsets(rows)
+    shares = _breaks(rows, values - offsets, rows.is_hard)[0]
+    is_active = safe.is_active | (shares > 0)
+    # A soft equality that most reads break even at its full price is a part of the objective, and stays so.
+    is_wish = ~rows.is_hard & (rows.forms == Form.EQUALITY)
+    is_paid = is_wish & (shares > tuning.PAID)
+    is_dear = (rows.forms == Form.GENERAL) & (rows.least_costs > objective.reaches().max(initial=0))
+    is_firm = rows.is_hard | is_dear | (is_wish & ~is_paid)
     is_pressed = (rows.forms == Form.GENERAL) & ((safe.multipliers != 0) | (is_active & ~safe.is_active))
-    slopes, multipliers = rows.tangents(mean)[1], np.where(rows.is_hard, 0.0, safe.multipliers)
+    slopes, multipliers = rows.tangents(mean)[1], np.where(is_firm, 0.0, pulls)
     gradient = left = gradient + slopes.T @ multipliers
-    if len(priced := np.flatnonzero(((rows.forms == Form.EQUALITY) | is_pressed) & rows.is_hard)):
+    if len(priced := np.flatnonzero(((rows.forms == Form.EQUALITY) | is_pressed) & is_firm)):
         slopes, roots = sparse.diags_array(1 / rows.units[priced]) @ slopes[priced], np.sqrt(variances)
         fit = lsqr(sparse.diags_array(roots) @ slopes.T, -roots * gradient, iter_lim=30)[0]
         fit *= np.isfinite(np.where(fit > 0, rows.upper[priced], rows.lower[priced]))
@@ -61,20 +70,22 @@ def estimated(safe: Penalties, rows: RowsInBits, objective: Terms, bits: Floats,
         weights *= is_bound if weights[is_bound].any() else 1
         whole, rest = (np.sqrt(np.average(part**2 + jitters, weights=weights)) for part in (gradient, left))
         costs = np.minimum(costs, max(rest, tuning.LEAST_COST * whole) * np.array(tuning.FIRST_COSTS))
-    return Penalties(0 * multipliers, multipliers, is_active, costs).filled(rows)
+    new = Penalties(np.where(is_paid, rows.stiffest, 0.0), multipliers, is_active, costs).filled(rows)
+    return _capped(rows, new, offsets)
 
 
 def learnt(old: Penalties, rows: RowsInBits, near: Floats, values: Floats) -> Penalties:
     """Return the next penalties, from the rows' ``values`` (read, row) under the ``old`` ones."""
-    shares, feasible = _breaks(rows, values)
+    is_firm, offsets = old.are_firm(rows), old.offsets(rows)
+    shares, feasible = _breaks(rows, values - offsets, is_firm)
     is_general, drought = rows.forms == Form.GENERAL, 0 if feasible else old.drought + 1
-    at_risk = max(1, (is_general & rows.is_hard & (shares > 0)).sum())
+    at_risk = max(1, (is_general & is_firm & (shares > 0)).sum())
     multipliers, is_centred = old.multipliers.copy(), np.ones(len(shares), bool)
     if len(priced := np.flatnonzero(rows.has_multiplier)):
         multipliers[priced], is_centred[priced] = _moved(old, rows, priced, near, values[:, priced], at_risk)
 
     is_weak = (shares > is_general * tuning.GENERAL_BREAKS / at_risk) & (old.is_active | ~is_general)
-    is_weak &= (feasible < tuning.ENOUGH_FEASIBLE) | ~rows.is_hard
+    is_weak &= (feasible < tuning.ENOUGH_FEASIBLE) | ~is_firm
     rises = np.where(is_centred, tuning.RISE + tuning.RISE_BY_SHARE * shares, tuning.RISE / 3)
     surplus = max(0.0, feasible - tuning.ENOUGH_FEASIBLE) / (1 - tuning.ENOUGH_FEASIBLE)
     common = 1 + tuning.COMMON_RISE * min(drought, 4) if drought else 1 - old.fall * surplus
@@ -85,15 +96,16 @@ def learnt(old: Penalties, rows: RowsInBits, near: Floats, values: Floats) -> Pe
     curvatures = np.clip(
         old.curvatures * factors, 1e-200 * (old.curvatures > 0), np.minimum(rows.stiffest, 1e100)
     )
-    return replace(
+    new = replace(
         old,
         curvatures=curvatures,
-        multipliers=_capped(rows, multipliers),
+        multipliers=multipliers,
         is_active=old.is_active | (shares > 0),
         drought=drought,
         fall=fall,
         fallen=old.fall * surplus,
     )
+    return _capped(rows, new, offsets)
 
 
 def _moved(
@@ -105,9 +117,9 @@ def _moved(
     lower, upper, units, slack = (
         part[priced] for part in (rows.lower, rows.upper, rows.units, rows.tolerances)
     )
-    means, spreads, is_hard = values.mean(axis=0), values.std(axis=0), rows.is_hard[priced]
+    means, spreads, is_firm = values.mean(axis=0), values.std(axis=0), old.are_firm(rows)[priced]
     is_equality = rows.limits[0][priced] == rows.limits[1][priced]
-    drifts = means - np.where(is_equality, rows.limits[0][priced], targets)
+    drifts = means - np.where(is_equality, (rows.limits[0] + old.offsets(rows))[priced], targets)
 
     # Rows that share bits all correct the same miss, and together would overshoot.
     pattern = rows.pattern[priced].sign()
@@ -115,7 +127,7 @@ def _moved(
     gains = tuning.GAIN * curvatures / np.maximum(crowding, 1)
 
     # The more rows may break, the further inside each one's reads must lie for some to meet them all.
-    margins = is_hard * (tuning.MARGIN + tuning.MARGIN_GROWTH * np.sqrt(np.log(at_risk))) * spreads
+    margins = is_firm * (tuning.MARGIN + tuning.MARGIN_GROWTH * np.sqrt(np.log(at_risk))) * spreads
     margins = np.minimum(margins, (upper - lower) / 2)
     above, below = (
         np.minimum(means + margins, values.max(axis=0)),
@@ -138,8 +150,8 @@ def _moved(
     return moved, np.abs(drifts) < 1.5 * spreads + 0.05 * units
 
 
-def _breaks(rows: RowsInBits, values: Floats) -> tuple[Floats, float]:
-    """Return the share of the reads that break each row, and the share that break no hard one."""
+def _breaks(rows: RowsInBits, values: Floats, is_firm: Bools) -> tuple[Floats, float]:
+    """Return the share of the reads that break each row, and the share that break no firm one."""
     # An equality in real variables is met as nearly as the grid allows.
     is_loose = rows.has_reals & (rows.limits[1] - rows.limits[0] < rows.units)
     slack = np.where(rows.forms == Form.MOOT, np.inf, np.where(is_loose, rows.units / 2, rows.tolerances))
@@ -147,13 +159,16 @@ def _breaks(rows: RowsInBits, values: Floats) -> tuple[Floats, float]:
     shares = np.zeros(len(slack))
     some = np.unique(np.flatnonzero(is_broken.T) // len(values))
     shares[some] = is_broken[:, some].mean(axis=0)
-    return shares, float(1 - is_broken[:, some[rows.is_hard[some]]].any(axis=1).mean())
+    return shares, float(1 - is_broken[:, some[is_firm[some]]].any(axis=1).mean())
 
 
-def _capped(rows: RowsInBits, multipliers: Floats) -> Floats:
-    """A soft row is never worth more than its price."""
-    most = np.where(rows.is_squared, np.inf, rows.prices)
-    return np.clip(multipliers, -most, most)
+def _capped(rows: RowsInBits, penalties: Penalties, offsets: Floats) -> Penalties:
+    """A soft row is never worth more than its price. A square at its stiffest is then exact."""
+    most, centres, own = np.where(rows.is_squared, np.inf, rows.prices), 0 * offsets, rows.is_square
+    # Under half a stride, so that the square keeps its offset.
+    most[own] = 0.49 * (rows.strides * (rows.stiffest - penalties.curvatures).clip(0))[own]
+    centres[own] = 2 * rows.prices[own] * offsets[own]
+    return replace(penalties, multipliers=np.clip(penalties.multipliers, centres - most, centres + most))
 
 
 def _guess(rows: RowsInBits, objective: Terms) -> Floats:

@@ -33,6 +33,25 @@ class Penalties:
         curvatures = np.where(self.curvatures > 0, self.curvatures, np.minimum(fresh, rows.stiffest))
         return replace(self, curvatures=curvatures)
 
+    def are_firm(self, rows: RowsInBits) -> Bools:
+        """Mark the rows that are learnt as hard ones: those, and soft ones that charge less than they may."""
+        is_cheap = np.where(
+            rows.forms == Form.EQUALITY,
+            self.curvatures < rows.stiffest,
+            (rows.forms == Form.GENERAL) & (self.curvatures * rows.units**2 / 2 < rows.least_costs),
+        )
+        return rows.is_hard | (is_cheap & (rows.is_squared | (np.abs(self.multipliers) < rows.prices)))
+
+    def offsets(self, rows: RowsInBits) -> Floats:
+        """Return by how much each squared soft equality is expected to miss, in whole steps.
+
+        At that miss, the slope of its true cost is about its multiplier.
+        """
+        own, offsets = np.flatnonzero(rows.is_square), np.zeros(len(rows.forms))
+        steps = rows.strides[own]
+        offsets[own] = steps * np.rint(self.multipliers[own] / (2 * rows.prices[own] * steps))
+        return offsets
+
     def add_to(self, terms: Terms, rows: RowsInBits, near: Floats, shifts: Floats) -> None:
         """Add the penalties. A row that is not affine in the bits is squared as its tangent at ``near``.
 
@@ -79,8 +98,9 @@ class Penalties:
         limits = np.where(
             multipliers > 0, upper, np.where(multipliers < 0, lower, np.clip(values, lower, upper))
         )
-        limits = np.where(is_equality, rows.limits[0], limits)
+        limits = np.where(is_equality, rows.limits[0] + self.offsets(rows), limits)
         is_beyond = (np.abs(multipliers) >= rows.prices) & (multipliers * (values - limits) > 0)
+        is_beyond &= ~rows.is_square
         targets = np.where(is_beyond, values, limits)
         targets = np.where(rows.is_squared & is_general, limits + multipliers / (2 * rows.prices), targets)
         distances = np.minimum(np.abs(targets - lower), np.abs(targets - upper)) / rows.units
@@ -89,8 +109,7 @@ class Penalties:
         ] = 0
         is_curved = is_equality | (rows.forms == Form.PAIR) | (is_general & self.is_active)
         curvatures = self.curvatures * is_curved / (1 + distances) ** tuning.LOOSENING
-        is_exact = rows.is_squared & is_equality
-        return targets, multipliers * ~is_exact, np.where(is_exact, 2 * rows.prices, curvatures)
+        return targets, multipliers, curvatures
 
 
 def _add_multiples(terms: Terms, rows: Terms, factors: Floats) -> None:

@@ -153,7 +153,10 @@ class RowsInBits:
         self.limits = rows.lower, rows.upper
         self.forms = self._forms(lengths)
         self.units = np.where(self.forms == Form.PAIR, np.sqrt(2) * self.steps, self.units)
+        self.strides = np.where(self.steps > 0, self.steps, self.units)  # between a row's nearest values
+        self.least_costs = self.prices * self.strides ** (1 + self.is_squared)  # of a miss
         self.has_multiplier = (self.forms == Form.EQUALITY) | (self.forms == Form.GENERAL)
+        self.is_square = self.is_squared & (self.forms == Form.EQUALITY)  # its true cost is a parabola
         # At this curvature a soft row charges its true price for a miss of one unit.
         self.stiffest = 2 * self.prices / np.where(self.is_squared, 1.0, self.units)
         self._tangents: tuple[Floats, sparse.csr_array] | None = None

@@ -9,6 +9,7 @@ TABLES_PER_BIT = 2  # With more small rows than this, one gets its auxiliary onl
 # The second question's penalties, in units of the spread of the objective's gradient.
 FIRST_COSTS = 1.0, 0.5  # A row with a multiplier needs less, because that cancels the gradient's mean.
 LEAST_COST = 0.1  # Multipliers may cancel the whole gradient, and the rows still need a penalty.
+PAID = 0.75  # A soft equality keeps its full weight if more than this share of the first reads break it.
 
 # Multipliers.
 GAIN = 0.6  # The textbook step of 1 oscillates on assignments, where all reads respond at once.

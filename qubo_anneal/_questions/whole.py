@@ -89,7 +89,8 @@ class WholeQuestion(Question):
         return replace(new, penalties=self._next_penalties(bits), guard=self._next_guard(bits))
 
     def _grid_points(self, bits: Floats) -> Floats:
-        return self._grid.points(np.abs(bits - self._flips))
+        points, complete = self._grid.points(np.abs(bits - self._flips)), self._encoder.complete
+        return complete(points) if complete else points
 
     def _next_penalties(self, bits: Floats) -> Penalties | None:
         penalties, rows = self._progress.penalties, self._rows
@@ -190,9 +191,7 @@ class WholeQuestion(Question):
         points = np.array([grid.random_point(rng) for _ in range(tuning.ERROR_POINTS)])
         bits = np.array([grid.bits_of(point) for point in points])
         if encoder.objective.opaque:
-            values = model.objective.values(points) - (
-                model.soft.costs(points).sum(axis=1) if model.soft else 0
-            )
+            values = encoder.continued(points) - (model.soft.costs(points).sum(axis=1) if model.soft else 0)
             errors["error"] = _largest_error(self._objective.values(bits), values[:, None])
         if encoder.rows.expansion.opaque:
             errors["constraint error"] = _largest_error(

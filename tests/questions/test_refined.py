@@ -116,3 +116,14 @@ def test_a_refined_question_leaves_the_old_one_as_it_was():
     assert later is not question and later.bqm != bqm
     assert question.bqm == bqm and question.decode(reads) == points
     assert question.refined(reads).bqm == later.bqm
+
+
+def test_a_function_is_never_called_outside_a_constraint_that_is_kept_feasible():
+    def objective(x):
+        return -math.log(1 - x[0] - x[1] + 1e-300) - 4 * x[0] + (x[1] - 0.25) ** 2 - x[1] * 4
+
+    kept = LinearConstraint([1, 1], -np.inf, 1, keep_feasible=True)
+    question = qa.encode(objective, [(0, 0.9), (0, 0.9)], constraints=kept)
+    assert "error" in repr(question)
+    least = math.log(4) - 3  # at (0.5, 0.25)
+    assert by_hand(question, least + 0.02) == pytest.approx(least, abs=0.02)

@@ -1,8 +1,10 @@
 """The search by whole questions."""
 
 import dimod
+import minorminer
 import numpy as np
 import pytest
+from dwave.system import EmbeddingComposite
 
 import qubo_anneal as qa
 from qubo_anneal._heuristics.whole import tuning
@@ -58,7 +60,34 @@ def test_a_model_too_large_for_one_question_is_asked_in_regions(monkeypatch):
     assert max(sizes) <= 30 and result.feasible and result.fun <= -22
 
 
-def test_a_qpu_gets_whole_questions_on_one_embedding():
+def test_one_embedding_serves_whole_questions_whose_weights_change():
+    graphs, asked, jobs = [], [], []
+
+    def finder(source, target, **_):
+        graphs.append(source)
+        return minorminer.find_embedding(source, target, random_seed=0, tries=1, chainlength_patience=1)
+
+    class Chip(qa.NoisyQPUSampler):
+        def sample(self, bqm, **parameters):
+            jobs.append(bqm.copy())
+            return super().sample(bqm, **parameters)
+
+    cqm = cycles(5)
+    for k in range(0, 28, 7):  # one connected graph, with the same optimum
+        cqm.add_constraint_from_iterable([(k, 1), (k + 8, 1)], "<=", 1)
+    result = qa.minimize(
+        cqm,
+        preset="oracle",
+        sampler=EmbeddingComposite(Chip(size=3, seed=0), find_embedding=finder),
+        maxiter=4,
+        rng=0,
+        on_question=lambda question, _: asked.append(question.kind),
+    )
+    assert result.fun == -15 and asked == ["whole"] * 4 and len(jobs) == 4 and jobs[0] != jobs[1]
+    assert len(graphs) == 1 and len(graphs[0]) == 39
+
+
+def test_a_qpu_solves_whole_questions():
     seen = []
     chip = qa.NoisyQPUSampler(seed=0)
     result = qa.minimize(

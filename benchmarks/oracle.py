@@ -68,7 +68,9 @@ def searched(cqm: dimod.CQM, **keywords) -> tuple[float, dict]:
     return judged(cqm, dict(zip(cqm.variables, result.x, strict=True))), result
 
 
-def shown(value: float) -> str:
+def shown(value: float | str) -> str:
+    if isinstance(value, str):  # why a rival gave no answer
+        return value
     return f"{value:,.6g}" if np.isfinite(value) else "infeasible"
 
 
@@ -121,8 +123,8 @@ def loop_value(name: str, sampler: str) -> list[float]:
 
 
 @recorded
-def rival_value(name: str, sampler: str) -> float:
-    return rivals.through_cqm_to_bqm(binary_model(name), sampling(sampler), ROUNDS, judged)
+def rival_value(name: str, sampler: str) -> float | str:
+    return rivals.through_cqm_to_bqm(binary_model(name), sampling(sampler), ROUNDS)
 
 
 def loop_section(sampler: str, *, has_rival: bool = False):
@@ -137,7 +139,7 @@ def loop_section(sampler: str, *, has_rival: bool = False):
 
         routes = ["encode", "cqm_to_bqm"][: 1 + has_rival]
         print_table(["Model", "Sampler's time", "Reference", *routes], rows())
-        known, *found = np.array(values).T
+        known, *found = np.array([[np.inf if isinstance(v, str) else v for v in row] for row in values]).T
         for route, own in zip(routes, found, strict=True):
             near = (np.isfinite(own) & (own <= known + 0.01 * np.abs(known))).sum()
             better = (own < found[0] - 1e-9 * np.abs(known)).sum()
@@ -209,8 +211,8 @@ def chip_value(name: str, is_random: bool) -> list:
 
 
 @recorded
-def composite_value(name: str) -> float:
-    return rivals.through_embedding_composite(models.chip_models()[name], chip_value(name, False)[-1], judged)
+def composite_value(name: str) -> float | str:
+    return rivals.through_embedding_composite(models.chip_models()[name], chip_value(name, False)[-1])
 
 
 def stand_in(quick: bool) -> None:

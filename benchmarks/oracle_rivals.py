@@ -7,6 +7,7 @@ from dwave.system import EmbeddingComposite, FixedEmbeddingComposite
 import qubo_anneal as qa
 
 CHIP_SIZE = 12  # a Pegasus of 3,080 qubits
+JUDGED = 800  # reads: all those of 25 calls
 
 
 class RandomChip(qa.NoisyQPUSampler):
@@ -32,22 +33,24 @@ def converted(cqm: dimod.CQM):
         return None
 
 
-def best_of(cqm: dimod.CQM, reads: dimod.SampleSet, invert, judge, count: int = 3) -> float:
-    """Return the best feasible value among the lowest reads. A broken row raises a read's energy."""
-    return min(judge(cqm, invert(sample)) for sample in reads.samples(count))
+def best_of(cqm: dimod.CQM, reads: dimod.SampleSet, invert) -> float:
+    """Return the best feasible value among the lowest reads, or infinity."""
+    samples = [invert(dict(sample)) for sample in reads.aggregate().samples(JUDGED)]
+    points = dimod.SampleSet.from_samples_cqm(samples, cqm).record
+    return float(points.energy[points.is_feasible].min(initial=np.inf))
 
 
-def through_cqm_to_bqm(cqm: dimod.CQM, sample, calls: int, judge) -> float:
+def through_cqm_to_bqm(cqm: dimod.CQM, sample, calls: int) -> float | str:
     if not (pair := converted(cqm)):
-        return np.inf
+        return "refused"
     reads = dimod.concatenate([sample(pair[0], call) for call in range(calls)])
-    return best_of(cqm, reads, pair[1], judge)
+    return best_of(cqm, reads, pair[1])
 
 
-def through_embedding_composite(cqm: dimod.CQM, seconds: float, judge) -> float:
+def through_embedding_composite(cqm: dimod.CQM, seconds: float) -> float | str:
     """Spend the same charge in one embedding, on jobs of 1,000 reads."""
     if not (pair := converted(cqm)):
-        return np.inf
+        return "refused"
     sampler, reads, spent = (
         EmbeddingComposite(
             chip(),
@@ -58,9 +61,9 @@ def through_embedding_composite(cqm: dimod.CQM, seconds: float, judge) -> float:
     )
     try:
         reads.append(sampler.sample(pair[0], num_reads=1000, return_embedding=True))
-    except ValueError:  # no embedding was found
-        return np.inf
+    except ValueError:
+        return "no embedding"
     sampler = FixedEmbeddingComposite(sampler.child, reads[0].info["embedding_context"]["embedding"])
     while (spent := spent + reads[-1].info["timing"]["qpu_access_time"] / 1e6) < seconds:
         reads.append(sampler.sample(pair[0], num_reads=1000))
-    return best_of(cqm, dimod.concatenate(reads), pair[1], judge, 50)
+    return best_of(cqm, dimod.concatenate(reads), pair[1])

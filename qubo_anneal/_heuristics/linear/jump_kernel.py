@@ -21,7 +21,9 @@ _BREAKING = (
 )
 
 
-class Layout(NamedTuple):
+class JumpArrays(NamedTuple):
+    """The scaled program, in the form that the kernel reads."""
+
     rows: Lists
     columns: Lists
     row_lower: Floats
@@ -44,7 +46,7 @@ class Position(NamedTuple):
 
 
 @inlined
-def _file(layout: Layout, at: Position, row: int, count: int) -> Any:
+def _file(layout: JumpArrays, at: Position, row: int, count: int) -> Any:
     """Put a row on the list of broken ones or take it off, and return the list's new length."""
     is_broken = miss(at.activities[row], layout.row_lower[row], layout.row_upper[row]) > 0
     if is_broken and at.places[row] < 0:
@@ -59,7 +61,7 @@ def _file(layout: Layout, at: Position, row: int, count: int) -> Any:
 
 
 @inlined
-def _harm(layout: Layout, at: Position, variable: int, step: float) -> Any:
+def _harm(layout: JumpArrays, at: Position, variable: int, step: float) -> Any:
     total = 0.0
     for place in range(layout.columns.starts[variable], layout.columns.starts[variable + 1]):
         row = layout.columns.indices[place]
@@ -71,7 +73,7 @@ def _harm(layout: Layout, at: Position, variable: int, step: float) -> Any:
 
 
 @compiled
-def jump(layout: Layout, at: Position, gain: float, budget: int) -> bool:
+def jump(layout: JumpArrays, at: Position, gain: float, budget: int) -> bool:
     """Move until ``budget`` entries have been read. Each feasible point must beat the last by ``gain``.
 
     Returns whether ``at.best`` now holds a feasible point.

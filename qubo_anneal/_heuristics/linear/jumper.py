@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Floats
-from .jump_kernel import Layout, Position, jump
+from .jump_kernel import JumpArrays, Position, jump
 from .kernels import random_state
 from .lists import Lists
 from .program import Program
@@ -21,7 +21,7 @@ class Jumper:
         self._scales = abs(matrix).sum(axis=1) / np.maximum(np.diff(matrix.indptr), 1)
         self._scales[self._scales == 0] = 1.0
         self._matrix = sparse.csr_array(matrix / self._scales[:, None])
-        self._layout = Layout(
+        self._layout = JumpArrays(
             Lists.of_rows(self._matrix),
             Lists.of_rows(self._matrix.T),
             np.append(program.row_lower, -np.inf) / self._scales,

@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-BENCHMARKS := continuous qubos black_boxes costly fits constrained integers integer_families ocean oracle models linear sizes portfolios overheads reduction samplers tours hardware stochastic
+BENCHMARKS := continuous qubos black_boxes costly fits constrained integers integer_families ocean oracle models linear sizes portfolios overheads workers reduction samplers tours hardware stochastic
 
 .PHONY: demo test lint types bench bench-quick pictures
 

@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 from ._connection import Connection
 from ._deadline import OutOfTime, setting_up
 from ._model.building import build_model, count_variables
-from ._runtime.run import Limits, make_rng
+from ._runtime.limits import Limits, make_rng
 from ._runtime.scipy_method import also_a_scipy_method
 from ._runtime.workers import is_serial
 from ._search.conditions import Conditions

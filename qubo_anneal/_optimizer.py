@@ -18,8 +18,9 @@ from ._heuristics.costly.variables import Variables
 from ._oracle.backends import Usage
 from ._oracle.oracle import Oracle
 from ._runtime.checkpoint import CheckpointFile, Fields, seed_identity
+from ._runtime.limits import Limits, Stop, make_rng
 from ._runtime.result import Result
-from ._runtime.run import Limits, Run, Stop, make_rng
+from ._runtime.run import Run
 from ._search.resume import read_usage
 
 MOST_AT_ONCE = 1000

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 import qubo_anneal as qa
 from qubo_anneal._checks import positive_number
 from qubo_anneal._runtime.checkpoint import CheckpointFile, Fields, digest, option_identity, seed_identity
+from qubo_anneal._runtime.limits import make_rng
 from qubo_anneal._runtime.progress import ProgressBar
-from qubo_anneal._runtime.run import make_rng
 from qubo_anneal._runtime.workers import is_serial, mapping
 from qubo_anneal._types import Bools, Floats
 

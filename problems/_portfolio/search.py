@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint
 
-from qubo_anneal._runtime.run import CUT_SHORT
+from qubo_anneal._runtime.limits import CUT_SHORT
 from qubo_anneal._types import Floats
 
 from .holdings import Holdings

@@ -82,7 +82,7 @@ def run(argv: Sequence[str]) -> int:
 
 
 def _outcome(result: Any) -> tuple[int, str]:
-    from .._runtime.run import Status
+    from .._runtime.limits import Status
 
     reason = " ".join(result.message.split())  # an empty line would end the message
     proof = "" if result.bound == result.fun else ", not proved optimal"

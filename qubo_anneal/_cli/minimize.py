@@ -77,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .._runtime.run import Status
+    from .._runtime.limits import Status
 
     if args.formula is None and "=" not in args.bounds[-1]:  # --bounds took it as one more of its own
         args.formula = args.bounds.pop()

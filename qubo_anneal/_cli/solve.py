@@ -42,7 +42,7 @@ def add_search_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     started = time.perf_counter()
     from .. import problems
-    from .._runtime.run import Status
+    from .._runtime.limits import Status
 
     check_destinations(args.file, {"--output": args.output, "--checkpoint": args.checkpoint})
     suffix = Path(args.output or "").suffix.lower()

@@ -93,7 +93,7 @@ def _rehearsed(sampler: Any, model: Any) -> dict[str, Any]:
     """Return the facts of a run of ``solve`` whose jobs get random answers."""
     from .._minimize import minimize
     from .._qpu.rehearsal import Rehearsal
-    from .._runtime.run import Status
+    from .._runtime.limits import Status
 
     def stop_in_time(_: Any) -> None:  # max_time would change the plan
         if time.perf_counter() > deadline:

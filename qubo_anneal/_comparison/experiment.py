@@ -15,8 +15,8 @@ from .._connection import Connection
 from .._minimize import KEYWORDS, minimize
 from .._oracle.family import billed_keywords
 from .._qpu.billing.budget import DEFAULT_CAP
+from .._runtime.limits import Limits, Status
 from .._runtime.progress import ProgressBar
-from .._runtime.run import Limits, Status
 from .._settings.options import OPTIONS, read_options
 from .._surrogates.polynomials import from_matrices
 from .replay import RecordedQuestion, Recorder, Replay, Reservoir, replay

@@ -14,7 +14,8 @@ from .._oracle.backends import Usage
 from .._oracle.oracle import Oracle
 from .._oracle.watching import SamplerCall, Watcher
 from .._questions.question import Question
-from .._runtime.run import Limits, Run, Stop
+from .._runtime.limits import Limits, Stop
+from .._runtime.run import Run
 from .._settings.options import Options
 from .._surrogates.polynomials import Polynomials
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._figures import save_figure
-from .._runtime.run import Status
+from .._runtime.limits import Status
 from .picture import convergence_figure
 from .replay import RecordedQuestion, Replay
 from .verdicts import LEAST_PAIRS, RISK, UNCLEAR, differences, paired_difference

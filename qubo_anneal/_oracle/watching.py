@@ -9,7 +9,7 @@ import dimod
 from .._questions.faces import share_of
 from .._questions.qubos import Models
 from .._questions.question import Question
-from .._runtime.run import Status, Stop
+from .._runtime.limits import Status, Stop
 from .._types import Floats
 
 

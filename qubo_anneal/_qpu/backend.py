@@ -10,7 +10,8 @@ import numpy as np
 from .._oracle.backends import Backend, Usage
 from .._oracle.samplers import Capacity
 from .._questions.qubos import Models
-from .._runtime.run import Run, Status, Stop
+from .._runtime.limits import Status, Stop
+from .._runtime.run import Run
 from .._types import Bools, Floats
 from .billing.idleness import Idleness
 from .chip import Chip

@@ -12,7 +12,7 @@ from dwave.system import qpu_graph
 from dwave.system.testing import MockDWaveSampler
 
 from .._checks import by_name, whole_number
-from .._runtime.run import make_rng
+from .._runtime.limits import make_rng
 from .billing.prices import estimate_seconds, typical_timing
 from .limits import check_parameters, is_reverse, schedule_of, with_lists
 

@@ -9,7 +9,8 @@ import numpy as np
 from .._oracle.backends import SamplerBackend, Usage
 from .._oracle.family import billed_keywords, billed_within
 from .._questions.qubos import Models
-from .._runtime.run import Run, Status, Stop
+from .._runtime.limits import Status, Stop
+from .._runtime.run import Run
 from .._types import Floats
 from .billing.budget import Budget, CapSpent
 from .billing.idleness import Idleness

@@ -10,8 +10,9 @@ from scipy.optimize import OptimizeResult
 from .._model.fence import Fence
 from .._model.model import Model
 from .._runtime.checkpoint import CheckpointFile
+from .._runtime.limits import Limits
 from .._runtime.pool import POOL_SIZE, Pool
-from .._runtime.run import Limits, Run
+from .._runtime.run import Run
 from .._types import Floats
 
 

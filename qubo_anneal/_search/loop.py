@@ -13,8 +13,8 @@ from scipy.optimize import OptimizeResult
 from .._model.window import with_ranges
 from .._oracle.backends import Usage
 from .._runtime.checkpoint import Fields, restore_generator
+from .._runtime.limits import Status, Stop
 from .._runtime.pool import Solution
-from .._runtime.run import Status, Stop
 from .._settings import tuning
 from .._steps.context import Context
 from .._steps.heuristic import Heuristic, Turn

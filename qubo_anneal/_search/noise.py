@@ -14,7 +14,8 @@ import numpy as np
 
 from .._model.model import Model
 from .._runtime.checkpoint import Fields
-from .._runtime.run import Run, Status, Stop
+from .._runtime.limits import Status, Stop
+from .._runtime.run import Run
 from .._settings import tuning
 from .._steps.step import Agents
 from .._types import Floats

@@ -14,7 +14,7 @@ from .._model.model import Model
 from .._model.presolve import presolve
 from .._model.released import released_model, released_value
 from .._runtime.checkpoint import CheckpointError, Fields, OlderFormat, digest
-from .._runtime.run import Status
+from .._runtime.limits import Status
 from .._types import Floats
 
 _SAME_ANSWER = 1e-5  # relative; the tolerance of files moved an answer by a tenth of this

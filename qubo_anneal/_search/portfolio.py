@@ -67,7 +67,7 @@ def make_portfolio(context: Context) -> list[Heuristic]:
     options, most = context.options, context.capacity.most
     if options.dimension and options.dimension > most:
         raise ValueError(f"dimension={options.dimension} is too large for this sampler; use {most} or less")
-    able = [kind for kind in HEURISTICS if not (context.is_worker and kind.needs_sampler)]
+    able = [kind for kind in HEURISTICS if not (context.is_worker and kind.stays_with_caller)]
     kinds = [kind for kind in able if not kind.is_fallback and kind.applies(context)]
     if not any(kind.suffices(context) for kind in kinds):
         kinds += [kind for kind in able if kind.is_fallback and kind.applies(context)]

@@ -20,7 +20,8 @@ from .._runtime.checkpoint import (
     restore_generator,
     seed_identity,
 )
-from .._runtime.run import CUT_SHORT, Run, Status, Stop, Tally
+from .._runtime.limits import CUT_SHORT, Status, Stop
+from .._runtime.run import Run, Tally
 from .._settings.options import Options
 from .fingerprint import fingerprint
 from .loop import Search

@@ -13,7 +13,8 @@ from .._model.presolve import presolve
 from .._oracle.backends import Usage
 from .._oracle.descent import DescentBackend
 from .._oracle.oracle import Oracle
-from .._runtime.run import Limits, Run
+from .._runtime.limits import Limits
+from .._runtime.run import Run
 from .._settings.options import Options
 from .._steps.context import Context
 from .conditions import Conditions, new_run

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._deadline import OutOfTime
+from .._runtime.limits import Stop
 from .._runtime.pool import Pool, Solution
-from .._runtime.run import Stop
 from .loop import Search
 
 _SHIFT_SECONDS = 0.1  # a swap takes about a millisecond, and a step is never cut short for one

@@ -16,9 +16,10 @@ from .._objectives.squares import Residuals, Squares
 from .._oracle.backends import Usage
 from .._oracle.oracle import Oracle
 from .._oracle.watching import read_watcher
+from .._runtime.limits import Limits, Status
 from .._runtime.memory import memory_for
 from .._runtime.result import Result
-from .._runtime.run import Limits, Run, Status
+from .._runtime.run import Run
 from .._runtime.workers import is_serial, mapping
 from .._settings.options import Options
 from .._steps.context import Context

@@ -7,7 +7,8 @@ from scipy.optimize import OptimizeResult
 
 from .._checks import warn_caller
 from .._model.statement import Statement
-from .._runtime.run import CUT_SHORT, Run, Status, Stop
+from .._runtime.limits import CUT_SHORT, Status, Stop
+from .._runtime.run import Run
 
 # Two values of the objective are the same to this share of its terms' size, and tell of a fault beyond that.
 _ROUNDING, _MISMATCH = 1e-12, 1e-6

@@ -5,7 +5,8 @@ import numpy as np
 from .._model.domain import Domain
 from .._model.model import Model
 from .._model.window import pressed, widened
-from .._runtime.run import Run, Status, Stop
+from .._runtime.limits import Status, Stop
+from .._runtime.run import Run
 from .._settings import tuning
 
 _ABYSS = -1e200  # a descent to here is only stopped by overflow

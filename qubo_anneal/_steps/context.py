@@ -32,7 +32,6 @@ class Context:
     options: Options
     run: Run
     oracle: Oracle
-    workers: Any = None
     is_worker: bool = False  # of a shared search, and so without the sampler
     _parts: dict[Any, Any] = field(default_factory=dict, init=False)
 

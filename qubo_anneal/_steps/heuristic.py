@@ -42,7 +42,7 @@ class Heuristic:
     honours: Collection[str] = ()  # the options that it reads; the user is warned of any that none does
     polishes = False  # its last turn takes the best point to full precision, so it should be the run's last
     is_fallback = False  # it is left out where another heuristic suffices
-    needs_sampler = False  # the oracle does its work, so it stays with the caller and goes to no worker
+    stays_with_caller = False  # it goes to no worker, as where the sampler does its work
 
     is_fresh = False  # the turn under way owes nothing to earlier ones, so it may confirm their best value
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import by_name, positive_number
-from .._runtime.run import make_rng
+from .._runtime.limits import make_rng
 from .._types import Floats
 from .gains import STENCIL, MeasuredGains, blend
 from .kernels import KERNELS, signs

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._checks import by_name, whole_number
-from .._runtime.run import Status, Stop
+from .._runtime.limits import Status, Stop
 from .._samplers.resolution import quantize
 from .._types import Floats
 from .directions import DIRECTIONS, MOST_DENSE, Scaled, Steepest, strongest

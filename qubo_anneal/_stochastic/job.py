@@ -14,7 +14,8 @@ from .._model.bounds import name_symbols
 from .._objectives.base import is_symbolic, make_objective
 from .._objectives.differences import differences
 from .._runtime.callbacks import allow_xk
-from .._runtime.run import Limits, Run, Status, Stop, make_rng
+from .._runtime.limits import Limits, Status, Stop, make_rng
+from .._runtime.run import Run
 from .._runtime.scipy_method import display, warn_of_hessians
 from .._types import Floats
 from .space import read_space

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
-from .._runtime.run import Status, Stop
+from .._runtime.limits import Status, Stop
 from .._types import Floats
 from .approximation import SPSA, Gain
 from .job import Job, Shared

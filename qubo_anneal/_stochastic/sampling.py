@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import positive_number, whole_number
 from .._model.bounds import read_bounds
-from .._runtime.run import make_rng
+from .._runtime.limits import make_rng
 from .._types import Floats, Ints
 
 _SLACK = 1e-6  # how far a distribution function may miss 0 and 1

@@ -15,7 +15,8 @@ from qubo_anneal._oracle.oracle import Oracle
 from qubo_anneal._oracle.samplers import Capacity, capacity_of, choose_sampler
 from qubo_anneal._oracle.watching import read_watcher
 from qubo_anneal._questions.question import Question
-from qubo_anneal._runtime.run import Limits, Run
+from qubo_anneal._runtime.limits import Limits
+from qubo_anneal._runtime.run import Run
 from qubo_anneal._surrogates.polynomials import Monomials, Polynomials, all_monomials
 
 SEEDS = st.integers(0, 10**6)

@@ -8,7 +8,8 @@ import numpy as np
 from qubo_anneal._connection import Connection
 from qubo_anneal._oracle.backends import Usage
 from qubo_anneal._questions.qubos import Models
-from qubo_anneal._runtime.run import Limits, Run
+from qubo_anneal._runtime.limits import Limits
+from qubo_anneal._runtime.run import Run
 
 
 def glasses(agents, size, couplings=None):

@@ -11,7 +11,7 @@ from minorminer.busclique import find_clique_embedding
 
 import qubo_anneal as qa
 from qubo_anneal._qpu.billing import budget
-from qubo_anneal._runtime.run import Status
+from qubo_anneal._runtime.limits import Status
 
 from .questions import ask, energies, glasses, lowest
 from .stand_in import STALL_SECONDS

@@ -11,7 +11,7 @@ from dwave.system import DWaveCliqueSampler, DWaveSampler
 
 import qubo_anneal as qa
 from qubo_anneal._qpu import faults
-from qubo_anneal._runtime.run import Status
+from qubo_anneal._runtime.limits import Status
 
 from .stand_in import STALL_SECONDS
 from .stand_in_solvers import Solver

@@ -13,7 +13,8 @@ from qubo_anneal._local import sparse as solvers
 from qubo_anneal._local.factorisation import SaddlePointSystem, factorisation_work
 from qubo_anneal._local.solver import SolverOptions
 from qubo_anneal._model.building import build_model
-from qubo_anneal._runtime.run import Limits, Run
+from qubo_anneal._runtime.limits import Limits
+from qubo_anneal._runtime.run import Run
 
 NO_ENTRIES = np.empty(0, int), np.empty(0, int)
 

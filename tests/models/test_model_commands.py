@@ -22,7 +22,7 @@ from qubo_anneal import _minimize
 from qubo_anneal._cli import solve
 from qubo_anneal._cli.main import main
 from qubo_anneal._deadline import OutOfTime
-from qubo_anneal._runtime.run import Status
+from qubo_anneal._runtime.limits import Status
 
 WORKSHOP = Path(__file__).resolve().parents[2] / "examples" / "workshop.lp"  # 51 at (8, 3), by enumeration
 QUICK = ["--maxiter", "20", "--seed", "0"]

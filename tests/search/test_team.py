@@ -13,7 +13,7 @@ import pytest
 import qubo_anneal as qa
 from qubo_anneal._model.building import build_model
 from qubo_anneal._runtime import workers as pools
-from qubo_anneal._runtime.run import Limits
+from qubo_anneal._runtime.limits import Limits
 from qubo_anneal._search import portfolio, sharing, team
 from qubo_anneal._search.statistics import Statistics
 from qubo_anneal._settings.options import read_options
@@ -43,7 +43,7 @@ class Relay(Heuristic):
 
 class CallersOnly(Relay):
     name = "whole"
-    needs_sampler = True
+    stays_with_caller = True
 
     def step(self, turn):
         assert is_caller()

@@ -6,7 +6,7 @@ from scipy.optimize import minimize, rosen, rosen_der
 
 import qubo_anneal as qa
 from qubo_anneal._local.searches import Task
-from qubo_anneal._runtime.run import Status, Stop
+from qubo_anneal._runtime.limits import Status, Stop
 from qubo_anneal._stochastic.descent import BinaryGrid
 from qubo_anneal._stochastic.job import Probe
 from qubo_anneal._stochastic.local import quantized_descent_search, spsa_search

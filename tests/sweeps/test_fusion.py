@@ -19,7 +19,8 @@ from qubo_anneal._model.building import build_model
 from qubo_anneal._oracle import backends, effort
 from qubo_anneal._oracle.answers import Answer
 from qubo_anneal._oracle.samplers import Capacity
-from qubo_anneal._runtime.run import Limits, Run
+from qubo_anneal._runtime.limits import Limits
+from qubo_anneal._runtime.run import Run
 from qubo_anneal._settings.options import Options
 from qubo_anneal._steps.context import Context
 from qubo_anneal._surrogates.polynomials import Polynomials, all_monomials

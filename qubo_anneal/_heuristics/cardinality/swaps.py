@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.checkpoint import Fields
-from ..._runtime.run import Limits, Run
+from ..._runtime.limits import Limits
+from ..._runtime.run import Run
 from ..._steps.context import Context
 from ..._steps.merit import Merit
 from ..._steps.moves import Move, Offer

@@ -5,7 +5,8 @@ import numpy as np
 from ..._oracle.descent import DescentBackend
 from ..._oracle.oracle import Oracle
 from ..._questions.question import Question
-from ..._runtime.run import Run, Status, Stop
+from ..._runtime.limits import Status, Stop
+from ..._runtime.run import Run
 from ..._types import Floats
 from . import tuning
 

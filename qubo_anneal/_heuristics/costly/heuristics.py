@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._checks import warn_caller
 from ..._runtime.checkpoint import Fields
+from ..._runtime.limits import Status, Stop
 from ..._runtime.memory import grid_points
-from ..._runtime.run import Status, Stop
 from ..._steps import traits
 from ..._steps.context import Context
 from ..._steps.heuristic import Heuristic, Turn
@@ -23,7 +23,7 @@ class BayesianSearch(Heuristic):
     """A step is one evaluation, which the planner chooses. The other heuristics stand aside."""
 
     name = "bayesian"
-    needs_sampler = True
+    stays_with_caller = True
     honours = ("vartype",)
 
     def __init__(self, context: Context) -> None:

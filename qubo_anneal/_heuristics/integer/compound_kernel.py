@@ -11,15 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._jit import below, compiled, inlined, uniform
 from ..._types import Floats, Ints
 from .arrays import MoveBuffer, MoveList, ProgramArrays, WalkPosition
 from .kernel_parts import (
     REVIEW,
-    below,
-    compiled,
     count_uphill,
     coupling,
-    inlined,
     is_accepted,
     make_move,
     own_change,
@@ -28,7 +26,6 @@ from .kernel_parts import (
     row_penalty,
     span,
     take_back,
-    uniform,
 )
 
 _FOCUS = 0.2  # the share of moves that start at a broken row, if there is one

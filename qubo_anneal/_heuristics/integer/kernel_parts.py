@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import compiled, inlined, uniform
 from ..._types import Floats, Ints
 from .arrays import (
     HAS_SETTLED,
@@ -34,23 +34,6 @@ _LIGHTEST, _HEAVIEST = 0.3, 1e6  # weight of a row's typical step, in temperatur
 _FULL_PRICE = 1e100  # a weight that no soft row's price reaches
 _MOST_MOTION = 4.0  # temperatures that one move counts for
 _VECTOR_GAIN = 4  # a full row of couplings is added this much faster, for each number, than a sparse one
-
-# Nothing is allocated, so no references need counting.
-compiled = kernel(_nrt=False, error_model="numpy")
-inlined = kernel(
-    _nrt=False, error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
-
-
-@inlined
-def uniform(state: Ints) -> Any:
-    state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)  # Knuth's MMIX
-    return np.int64(state[0] >> np.uint64(11)) * 2.0**-53
-
-
-@inlined
-def below(state: Ints, count: int) -> Any:
-    return np.int64(uniform(state) * count)
 
 
 @inlined

@@ -9,22 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from ..._jit import below, compiled, inlined, uniform
 from .arrays import MoveBuffer, ProgramArrays, WalkPosition
 from .groups import Groups
 from .kernel_parts import (
     REVIEW,
-    below,
-    compiled,
     count_uphill,
     coupling,
-    inlined,
     make_move,
     own_change,
     push_rows,
     review,
     span,
     take_back,
-    uniform,
 )
 
 _MEASURED = 16  # one move in so many is weighed in full, and counted for the control of the temperature

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.checkpoint import Fields
-from ..._runtime.run import Status, Stop
+from ..._runtime.limits import Status, Stop
 from ..._steps.context import Context
 from ..._steps.heuristic import Turn
 from . import tuning
@@ -21,7 +21,7 @@ class BranchAndBound(LinearHeuristic):
 
     name = "branch and bound"
     opens_small_models = True
-    needs_sampler = True  # This keeps the one tree with the caller, whose run a proof ends.
+    stays_with_caller = True  # A second tree would only repeat the first.
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._jit import below, compiled, inlined, uniform
 from ..._types import Floats, Ints
-from .kernels import below, compiled, inlined, miss, span, uniform
+from .kernels import miss, span
 from .paths_kernel import Paths, close, enqueue, relax, release, settle
 from .precedences import Graph
 

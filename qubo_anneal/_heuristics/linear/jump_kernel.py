@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._jit import below, compiled, inlined
 from ..._types import Bools, Floats, Ints
-from .kernels import below, compiled, inlined, miss, span
+from .kernels import miss, span
 from .lists import Lists
 
 _ROWS, _VARIABLES = 3, 30  # A move is the best of this many variables, in each of this many broken rows.

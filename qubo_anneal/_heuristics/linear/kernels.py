@@ -1,30 +1,12 @@
-"""What this family's kernels share: random numbers, violations and the way they are compiled."""
+"""What this family's kernels share: lists, violations and a random state."""
 
 from typing import Any
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._jit import inlined
 from ..._types import Ints
 from .lists import Lists
-
-# The kernels allocate nothing, so no references need counting.
-compiled = kernel(_nrt=False, error_model="numpy")
-inlined = kernel(
-    _nrt=False, error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
-
-
-@inlined
-def uniform(state: Ints) -> Any:
-    """Draw from [0, 1) with Knuth's MMIX generator, whose state is one unsigned number."""
-    state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(state[0] >> np.uint64(11)) * 2.0**-53
-
-
-@inlined
-def below(state: Ints, count: int) -> Any:
-    return np.int64(uniform(state) * count)
 
 
 @inlined

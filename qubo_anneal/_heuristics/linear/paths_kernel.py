@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._jit import inlined
 from ..._types import Floats, Ints
-from .kernels import inlined
 from .precedences import Graph
 
 SLACK = 1e-9

@@ -99,7 +99,7 @@ class Corners(Annealer):
     name = "corners"
     default_steps = tuning.WHOLE_STEPS
     is_cooled = False
-    needs_sampler = True
+    stays_with_caller = True
 
     def __init__(self, context: Context) -> None:
         longest = max(tuning.FIRST_SWEEPS, tuning.SWEEPS_PER_BIT * traits.num_free(context))

@@ -28,7 +28,7 @@ class WholeQuestions(Heuristic):
 
     name = "whole questions"
     honours: Collection[str] = ("reduction", "vartype")
-    needs_sampler = True
+    stays_with_caller = True
     opening = 0.01  # One turn opens it, however urgent it is.
     step_cost = tuning.STEP_COST
 

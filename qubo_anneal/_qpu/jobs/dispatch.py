@@ -9,7 +9,8 @@ from typing import Any
 import dimod
 
 from ..._oracle.backends import Usage
-from ..._runtime.run import Run, Status, Stop
+from ..._runtime.limits import Status, Stop
+from ..._runtime.run import Run
 from ..._types import Ints
 from .. import faults
 from ..billing.budget import BilledJob, CapSpent, cancel

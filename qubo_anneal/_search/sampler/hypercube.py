@@ -18,7 +18,7 @@ from ..._model.building import build_model
 from ..._model.cqm import reject_runaways, reject_stride_model
 from ..._model.dqm import cases_of_bits, cqm_of_dqm
 from ..._model.model import Model
-from ..._runtime.run import Status
+from ..._runtime.limits import Status
 from ..._settings.options import read_options
 from ..._types import Floats
 from . import leap

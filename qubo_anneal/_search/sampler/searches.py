@@ -14,8 +14,8 @@ from ..._checks import positive_number, warn_caller, whole_number
 from ..._connection import Connection
 from ..._model.model import Model
 from ..._oracle.family import billed_keywords
+from ..._runtime.limits import CUT_SHORT, Limits, make_rng
 from ..._runtime.pool import POOL_SIZE
-from ..._runtime.run import CUT_SHORT, Limits, make_rng
 from ..._runtime.workers import is_serial, least_at_once, mapping
 from ..._settings.options import Options
 from ..._types import Floats

@@ -57,11 +57,9 @@ class Encoder:
         self.focus = Focus(model, self.objective, self.rows, levels, code)
         self._regions = Regions(model, self.objective, self.rows, self.focus)
         self.is_exact = not (self.objective.opaque or self.rows.expansion.opaque)
-        # Far values would swamp a penalty, and a series is right only nearby.
+        # A series is right only nearby.
         is_series = self.objective.opaque and surrogate not in ("auto", "interpolation")
-        self._roaming = (
-            0.0 if len(self.rows) or is_series or not self.focus.is_graded.any() else tuning.ROAMING
-        )
+        self._roaming = 0.0 if is_series or not self.focus.may_roam.any() else tuning.ROAMING
         self._last: tuple[Grid, Terms, RowsInBits] | None = None
         # Users decode and then refine the same reads, which need be evaluated only once.
         self._judged: tuple[Floats, Floats, Floats] | None = None

@@ -39,13 +39,17 @@ class Focus:
             > tuning.COMPACT_ABOVE
             else Code.UNARY
         )
+        # Far values swamp a penalty. Under inequalities that is worth it, if the objective may have hills.
+        is_hilly = objective.tabled() & ~window.is_integer
+        is_held = np.where(is_hilly, rows.tied(rows.lower == rows.upper), rows.tied(np.ones(len(rows), bool)))
         # A wall moves a variable in small steps, which penalties allow. One bit for each value jumps hills.
-        tabled = Code.DOMAIN_WALL if len(rows) else Code.AT_MOST_ONE
+        tabled = np.where(is_held, Code.DOMAIN_WALL, Code.AT_MOST_ONE)
         self._codes = np.where(is_tabled, tabled, plain) if code is None else np.full(model.size, code)
         # No affine map of binary digits reaches a zero that lies apart from the range.
         self._codes[window.is_optional & (self._codes == Code.BINARY)] = Code.DOMAIN_WALL
         listed = np.where(self._codes == Code.UNARY, tuning.UNARY_VALUES, tuning.LISTED_VALUES)
         self.is_graded = (~window.is_integer | (widths >= np.maximum(listed, levels))) & (widths > 0)
+        self.may_roam = self.is_graded & ~is_held
         self._is_spelt = self.is_graded & window.is_integer & ~is_tabled & (widths < 2**50)
         self._is_spelt &= np.isin(self._codes, (Code.UNARY, Code.BINARY))
         self._counts = np.where(self.is_graded, levels, widths + 1).astype(int)
@@ -77,7 +81,9 @@ class Focus:
         is_open, is_binary = self._model.is_guessed, self._codes == Code.BINARY
         floor, ceiling = np.where(is_open, [reach.floor, reach.ceiling], [self.floor, self.ceiling])
         far = (
-            np.rint(np.where(window.is_optional, tuning.ROAMING, progress.roaming) * self._levels).astype(int)
+            np.rint(
+                np.where(window.is_optional, tuning.ROAMING, progress.roaming * self.may_roam) * self._levels
+            ).astype(int)
             * ~is_binary
         )
         near = np.maximum(self._levels - far - window.is_optional, 2)
@@ -128,9 +134,9 @@ class Focus:
         """Close in on the variables that stayed, and open out for those that went to the edge or beyond."""
         if not (old.round and self.is_graded.any()):
             return replace(new, spacing=old.spacing / 2)
-        first, near = self.first_spacing, self._levels - round(old.roaming * self._levels)
+        first, near = self.first_spacing, self._levels - round(old.roaming * self._levels) * self.may_roam
         moves = np.abs(new.best - old.best) / np.where(old.spacing > 0, old.spacing, np.inf)
-        is_short, is_long = moves < max(0.5, near / 4 - 0.25), moves > max(near // 2 - 0.5, 0.9)
+        is_short, is_long = moves < np.maximum(0.5, near / 4 - 0.25), moves > np.maximum(near // 2 - 0.5, 0.9)
         spacing = old.spacing * np.select([grid.counts == 1, is_short, is_long], [1.0, 0.5, 2.0], 1.0)
         spacing = np.where(moves > near, np.maximum(spacing, first / 8), spacing)
         # No variable gets far finer than the rest, whose moves would undo its precision.

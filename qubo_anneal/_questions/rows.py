@@ -99,6 +99,14 @@ class Rows:
         sizes[count : count + len(others)] = others
         return np.where(sizes > 0, sizes, 1.0)
 
+    def tied(self, is_chosen: Bools) -> Bools:
+        """Mark the variables that share a chosen row with another, or that a fitted row or a count reads."""
+        pattern = self.expansion.pattern(len(self))
+        marks = pattern[np.flatnonzero(is_chosen & (np.diff(pattern.indptr) > 1))].sum(axis=0) > 0
+        for source in self.expansion.opaque:
+            marks |= source.supports.sum(axis=0) > 0
+        return marks | (self._model.domain.is_optional & self._is_counted)
+
     @cached_property
     def packing(self) -> sparse.csr_array:
         """The rows that let at most one of their 0/1 variables be 1."""

@@ -127,3 +127,15 @@ def test_a_function_is_never_called_outside_a_constraint_that_is_kept_feasible()
     assert "error" in repr(question)
     least = math.log(4) - 3  # at (0.5, 0.25)
     assert by_hand(question, least + 0.02) == pytest.approx(least, abs=0.02)
+
+
+@pytest.mark.parametrize(("sense", "roaming"), [("<=", "xyz"), ("==", "z")])
+def test_far_values_are_still_tried_unless_an_equality_ties_the_variable(sense, roaming):
+    formula = " + ".join(f"{name}^2 - cos(3 * {name})" for name in "xyz")
+    question = qa.encode(formula, dict.fromkeys("xyz", (-3, 3)), constraints=f"x + y {sense} 0.5")
+    far = set()
+    for seed in range(10):
+        question = question.refined(SAMPLER.sample(question.bqm, num_reads=8, num_sweeps=200, seed=seed))
+        if seed > 3:
+            far |= {label[0] for label in question.bqm.variables if abs(label[2]) > 1.5}
+    assert far == set(roaming)

@@ -8,7 +8,6 @@ from pathlib import Path
 from unittest import mock
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-sys.path.append(str(Path(__file__).resolve().parents[2] / "benchmarks"))
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,50 +20,6 @@ from qubo_anneal._cli.plots import frontier_figure, tour_figure
 from qubo_anneal._steps.cube.move import CubeMove
 
 HERE = Path(__file__).parent
-
-
-def convergence() -> Figure:
-    """Annealers fit their cooling to the time allowed, so each point is a run of its own."""
-    from continuous import dual_annealing, instance_of
-    from metropolis import Metropolis
-
-    problem, budgets, seeds = instance_of("Eggholder, chain"), [0.25, 0.5, 1, 2], range(2)
-    metropolis = Metropolis(problem.terms)
-
-    def ours(sampler: str, seconds: float) -> list[float]:
-        options = {"sampler": sampler, "max_time": seconds}
-        return [qa.minimize(problem.objective, problem.bounds, rng=seed, **options).fun for seed in seeds]
-
-    solvers = {
-        "qubo-anneal, with neal": lambda seconds: ours("neal", seconds),
-        'qubo-anneal, sampler="none"': lambda seconds: ours("none", seconds),
-        "plain annealing, compiled for this function": lambda seconds: metropolis.values(seconds, seeds),
-        "SciPy's dual_annealing, with the gradient": lambda seconds: dual_annealing(problem, seconds, seeds),
-    }
-    ours("neal", 0.3)  # importing and compiling are not timed
-    least, figure = _least_on_grid(problem.terms), Figure(figsize=(7.5, 4.2), layout="constrained")
-    axes = figure.add_subplot(xscale="log", yscale="log", xlabel="seconds allowed, on one core")
-    for name, solve in solvers.items():
-        gaps = [100 * (1 - np.mean(solve(seconds)) / least) for seconds in budgets]
-        print(name, np.round(gaps, 2))
-        axes.plot(budgets, gaps, "o-", label=name)
-    axes.set_xticks(budgets, map(str, budgets))
-    axes.set_yticks([0.3, 1, 3, 10, 30, 100], ["0.3%", "1%", "3%", "10%", "30%", "100%"])
-    axes.minorticks_off()
-    axes.grid(alpha=0.3)
-    axes.set_title("Chained Eggholder function, 500 variables: the mean of two seeds")
-    axes.set_ylabel("above the minimum (lower is better)")
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    return figure
-
-
-def _least_on_grid(terms) -> float:
-    """Return the minimum of a chain of like terms, by dynamic programming."""
-    grid = np.linspace(-terms.reach, terms.reach, 2049)
-    table, least = terms.term(np, 0, 0, 0, grid[:, None], grid), np.zeros(len(grid))
-    for _ in terms.indices:
-        least = (least[:, None] + table).min(axis=0)
-    return least.min()
 
 
 def cubes() -> Figure:
@@ -149,6 +104,6 @@ def tutorial_constraints() -> Figure:
 
 
 if __name__ == "__main__":
-    for draw in (convergence, cubes, frontier, tour, tutorial_routes, tutorial_constraints):
+    for draw in (cubes, frontier, tour, tutorial_routes, tutorial_constraints):
         if (name := draw.__name__.replace("_", "-")) in (sys.argv[1:] or [name]):
             draw().savefig(HERE / f"{name}.png", dpi=100, bbox_inches="tight")

@@ -156,7 +156,11 @@ def allows_linear_solves(context: Context) -> bool:
     model, options = context.model, context.options
     is_wanted = options.leaves_annealing_open and options.restarts and num_free(context)
     is_wanted = is_wanted and not options.changed.keys() & {"local_search", "population", "polish"}
-    return bool(is_wanted and (len(model.constraints) or model.soft) and not has_small_budget(context))
+    # Swaps refit a quadratic in reals themselves, and a frontier would pay for linearising it at each return.
+    is_refitted = has_count(context) and isinstance(model.objective, QuadraticObjective)
+    is_refitted = is_refitted and model.constraints.is_linear and not model.domain.is_integer.any()
+    is_served = is_refitted or has_small_budget(context)
+    return bool(is_wanted and (len(model.constraints) or model.soft) and not is_served)
 
 
 def is_mixed_linear(context: Context) -> bool:

@@ -25,10 +25,31 @@ def chip(seed: int = 0, *, is_random: bool = False) -> qa.NoisyQPUSampler:
     return (RandomChip if is_random else qa.NoisyQPUSampler)(size=CHIP_SIZE, seed=seed)
 
 
+def with_binaries(cqm: dimod.CQM) -> dimod.CQM:
+    """Declare 0/1 integers as binary, since ``cqm_to_bqm`` refuses them as they are."""
+    integers = [v for v in cqm.variables if cqm.vartype(v) is dimod.INTEGER]
+    if not integers or any((cqm.lower_bound(v), cqm.upper_bound(v)) != (0, 1) for v in integers):
+        return cqm
+
+    def in_bits(part) -> dimod.BQM:
+        bqm = dimod.BQM(dict(part.linear), {}, part.offset, "BINARY")
+        for u, v, bias in part.iter_quadratic():
+            if u == v:
+                bqm.add_linear(u, bias)
+            else:
+                bqm.add_quadratic(u, v, bias)
+        return bqm
+
+    binary = dimod.CQM.from_bqm(in_bits(cqm.objective))
+    for row in cqm.constraints.values():
+        binary.add_constraint_from_model(in_bits(row.lhs), row.sense, row.rhs)
+    return binary
+
+
 def converted(cqm: dimod.CQM):
     """Return ``cqm_to_bqm``'s model and inverter, or None where it refuses, as it does quadratic rows."""
     try:
-        return dimod.cqm_to_bqm(cqm)
+        return dimod.cqm_to_bqm(with_binaries(cqm))
     except (ValueError, TypeError):
         return None
 

@@ -59,6 +59,7 @@ CASES_SINCE_2 = {
 }
 FILES += [(case, 2) for case in CASES_SINCE_2]
 CASES |= CASES_SINCE_2
+FILES += [(case, 3) for case in CASES]
 
 
 def solve(case, path, **more):
@@ -75,7 +76,8 @@ def test_it_resumes_with_its_best_point_and_spent_budgets(case, version, tmp_pat
     result = solve(case, path, callback=seen.append)
     assert seen[0].nit == 26
     assert seen[0].nfev >= saved["tally"]["evaluations"]
-    assert seen[0].oracle_calls >= sum(saved["usage"]["calls"].values()) > 0
+    assert seen[0].oracle_calls >= sum(saved["usage"]["calls"].values())
+    assert saved["usage"]["calls"] or version == 3  # since then, a question with no coupling needs no call
     assert saved["tally"]["infeasibility"] or seen[0].fun <= saved["tally"]["fun"]
     assert (result.success, result.nit) == (True, 80)
     assert result.fun == pytest.approx(CASES[case][3], abs=1e-7)

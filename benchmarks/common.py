@@ -1,6 +1,7 @@
 """What the benchmark scripts share. Import it first: it holds numerical libraries to one thread."""
 
 import argparse
+import multiprocessing
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -27,6 +28,22 @@ def data_folder(name: str) -> Path:
 def timed(call: Callable[[], T]) -> tuple[T, float]:
     start = time.perf_counter()
     return call(), time.perf_counter() - start
+
+
+def in_own_process(send: Callable[..., None], arguments: Sequence[object], seconds: float) -> dict:
+    """Return what ``send(pipe, *arguments)`` sends from a new process, or else the ``error``."""
+    processes = multiprocessing.get_context("forkserver")
+    ours, theirs = processes.Pipe(duplex=False)
+    child = processes.Process(target=send, args=(theirs, *arguments))
+    child.start()
+    theirs.close()
+    try:
+        answer = ours.recv() if ours.poll(seconds) else {"error": "killed for its time"}
+    except EOFError:
+        answer = {"error": "crashed"}
+    child.join(1)
+    child.kill()
+    return answer
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -4,12 +4,13 @@ Each is generated, written as an .lp file, and then run and judged as in ``model
 """
 
 import argparse
+import multiprocessing
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 from common import print_table
-from models import PROCESSES, run
+from models import run
 from models_library import Instance
 from models_solvers import MODULES
 
@@ -228,6 +229,6 @@ if __name__ == "__main__":
     args.seconds /= 5 if args.quick else 1
     if unknown := set(args.families) - set(FAMILIES):
         parser.error(f"no family {min(unknown)!r}")
-    PROCESSES.set_forkserver_preload([module for solver in args.solvers for module in MODULES[solver]])
+    multiprocessing.set_forkserver_preload([module for solver in args.solvers for module in MODULES[solver]])
     chosen = (args.families or list(FAMILIES))[:: 5 if args.quick else 1]
     print_table(["family", "variables", "rows", *args.solvers], (compare(name, args) for name in chosen))

@@ -12,14 +12,13 @@ import sys
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from common import Skipped, timed
+from common import Skipped, in_own_process, timed
 from models_library import CLASSES, HALVES, LIBRARIES, SIZES, Instance, instances, score
 from models_profile import draw_profile
 from models_solvers import MODULES, OUR_MODULES, SOLVERS
 from models_tables import print_tables
 
 GRACE_SECONDS = 20  # past its budget, before a run is killed
-PROCESSES = multiprocessing.get_context("forkserver")
 
 
 def solve_and_send(
@@ -36,16 +35,9 @@ def solve_and_send(
 
 
 def run(solver: str, instance: Instance, seconds: float, seed: int, options: dict) -> dict:
-    ours, theirs = PROCESSES.Pipe(duplex=False)
-    child = PROCESSES.Process(target=solve_and_send, args=(theirs, solver, instance, seconds, seed, options))
-    child.start()
-    theirs.close()
-    try:
-        answer = ours.recv() if ours.poll(seconds + GRACE_SECONDS) else {"error": "killed for its time"}
-    except EOFError:
-        answer = {"error": "crashed"}
-    child.join(1)
-    child.kill()
+    answer = in_own_process(
+        solve_and_send, (solver, instance, seconds, seed, options), seconds + GRACE_SECONDS
+    )
     point = answer.pop("point", None)
     label = {"model": instance.name, "solver": solver, "budget": seconds, "seed": seed}
     return label | score(instance, point) | answer
@@ -108,7 +100,7 @@ def main() -> None:
         if args.again or (instance.name, solver) not in records
         if solver != "ipopt" or ".nl" in instance.path.suffixes
     ][: args.at_most]
-    PROCESSES.set_forkserver_preload([module for _, solver in pending for module in MODULES[solver]])
+    multiprocessing.set_forkserver_preload([module for _, solver in pending for module in MODULES[solver]])
     for instance, solver in pending:
         stops = args.stop_within is not None and MODULES[solver] is OUR_MODULES
         options = {"target": instance.value_at(args.stop_within)} if stops else {}

@@ -13,7 +13,7 @@ import sys
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from common import Skipped, print_table, timed
+from common import Skipped, in_own_process, print_table, timed
 from ocean_models import FAMILIES, SIZES
 from ocean_rivals import BQM_RIVALS, CQM_RIVALS, OURS, SOLVERS
 
@@ -22,7 +22,6 @@ import dimod
 
 GRACE_SECONDS = 60  # past its budget, to build and translate the model, before a run is killed
 WARMED_UP = (*OURS, "sa")  # these first load their compiled code, on a small model
-PROCESSES = multiprocessing.get_context("forkserver")
 
 
 def judge(model, sample) -> dict:
@@ -48,16 +47,7 @@ def solve_and_send(pipe: Connection, family: str, solver: str, seconds: float, s
 
 
 def run(family: str, solver: str, seconds: float, seed: int) -> dict:
-    ours, theirs = PROCESSES.Pipe(duplex=False)
-    child = PROCESSES.Process(target=solve_and_send, args=(theirs, family, solver, seconds, seed))
-    child.start()
-    theirs.close()
-    try:
-        answer = ours.recv() if ours.poll(seconds + GRACE_SECONDS) else {"error": "killed for its time"}
-    except EOFError:
-        answer = {"error": "crashed"}
-    child.join(1)
-    child.kill()
+    answer = in_own_process(solve_and_send, (family, solver, seconds, seed), seconds + GRACE_SECONDS)
     return {"model": family, "solver": solver, "budget": seconds, "seed": seed, "feasible": False} | answer
 
 
@@ -122,7 +112,7 @@ def main() -> None:
         if solver in OURS or (solver in rivals_of(family) and seed == args.seeds[0])
         if args.again or (family, solver, seed) not in records
     ][: args.at_most]
-    PROCESSES.set_forkserver_preload(["ocean_models", "qubo_anneal._minimize"])
+    multiprocessing.set_forkserver_preload(["ocean_models", "qubo_anneal._minimize"])
     for family, solver, seed in pending:
         record = records[family, solver, seed] = run(family, solver, args.seconds, seed)
         print(json.dumps(record), file=sys.stderr, flush=True)

@@ -7,6 +7,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from queue import SimpleQueue
@@ -106,7 +107,7 @@ class Team:
 
 
 def _with_opener(opener: Opener, shift: Shift) -> Report | None:
-    return work(Shift(shift.run_id, shift.seed, shift.elapsed, shift.solutions, opener))
+    return work(replace(shift, opener=opener))
 
 
 def _through(workers: Any, shift: Shift) -> Report | None:

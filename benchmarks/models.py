@@ -34,7 +34,7 @@ def solve_and_send(
     pipe.send(answer | {"peak_mb": peak >> (20 if sys.platform == "darwin" else 10)})
 
 
-def run(solver: str, instance: Instance, seconds: float, seed: int, options: dict) -> dict:
+def run(solver: str, instance: Instance, seconds: float, seed: int, **options: object) -> dict:
     answer = in_own_process(
         solve_and_send, (solver, instance, seconds, seed, options), seconds + GRACE_SECONDS
     )
@@ -105,7 +105,7 @@ def main() -> None:
         stops = args.stop_within is not None and MODULES[solver] is OUR_MODULES
         options = {"target": instance.value_at(args.stop_within)} if stops else {}
         with instance.unpacked() as plain:
-            record = records[instance.name, solver] = run(solver, plain, args.seconds, args.seed, options)
+            record = records[instance.name, solver] = run(solver, plain, args.seconds, args.seed, **options)
         print(json.dumps(record), file=sys.stderr, flush=True)
         if args.results:
             with open(args.results, "a") as file:
